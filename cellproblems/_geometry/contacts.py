@@ -31,7 +31,7 @@ class Contact:
 def _gap(a: Body, b: Body) -> tuple[float, RealArray]:
     """Distance between two convex bodies (minus the depth of an overlap), and its direction from a to b."""
     offset = b.center - a.center
-    edges = [np.cross(u, v) for u in a.frame.T for v in b.frame.T]
+    edges = np.cross(a.frame.T[:, None], b.frame.T).reshape(-1, 3)
     special = np.array([offset, a.across(offset), b.across(offset), *a.frame.T, *b.frame.T, *edges])
     special = special[np.linalg.norm(special, axis=1) > SAME]
     cloud = 2 * spread_points(_SEARCH_DIRECTIONS) - 1

@@ -14,6 +14,7 @@ from .._tetrahedra.edge_splitting import split_chords
 from .._tetrahedra.lagrange import EDGES
 from .._tetrahedra.mesh import Mesh
 from .._tetrahedra.periodicity import MeshDefect, periodic_mesh
+from .._tetrahedra.wall import edge_bends
 from .curving import Projection, curve, wall_deviation
 from .untangling import untangle
 
@@ -28,6 +29,7 @@ _THINNEST = 1e-3  # of the box: the least size of pores or solid that the wall's
 _STRAY = 2  # times the allowed deviation: faces beyond it are refined while the mean is too large
 _FAR_STRAY = 40  # and faces beyond this always
 _BENT = 0.04  # an edge's sagitta over its length: it then spans about 20°
+_CUSP_DEG = 150  # the wall turns by more where grains touch; next to nothing flows there, so it needs no grading
 _GRADED = 2.5  # the elements around a small bent edge are asked to be about this many times as long
 
 
@@ -152,6 +154,8 @@ def curved_mesh(job: dict[str, Any], window: Window, bodies: list[Body]) -> tupl
         # gmsh follows a small curved feature, such as a narrow window, but does not grade the elements around it.
         bent = mesh.wall_edges & (np.linalg.norm(middles - ends.mean(axis=2), axis=2) > _BENT * lengths)
         abrupt = bent & (lengths.max(axis=1, keepdims=True) > _ABRUPT * lengths) & (repair == 0)
+        if abrupt.any():
+            abrupt &= edge_bends(mesh) > -_CUSP_DEG
         if not bad.any() and not abrupt.any():
             return mesh, deviation
         single = np.unique(mesh.edge_labels[abrupt], return_index=True)[1]

@@ -77,6 +77,12 @@ def cofactors(tangents: RealArray) -> tuple[RealArray, RealArray]:
     return cofactor, np.einsum("j...,j...->...", tangents[0], cofactor[0])
 
 
+def determinants(tangents: RealArray) -> RealArray:
+    """det(J) alone."""
+    a, b, c = tangents
+    return a[0] * (b[1] * c[2] - b[2] * c[1]) + a[1] * (b[2] * c[0] - b[0] * c[2]) + a[2] * (b[0] * c[1] - b[1] * c[0])
+
+
 def differentiate(nodal: RealArray, slopes: RealArray) -> RealArray:
     """Reference gradients (3, components, elements, points) of nodal values (elements, nodes, components)."""
     count, nodes, components = nodal.shape

@@ -11,6 +11,9 @@ from . import lagrange
 from .lagrange import EDGES, FACE_EDGES, FACES
 
 GEOMETRY_ORDER = 4
+_WEIGHTS = 0.1 * np.pi, 0.01 * np.e  # with no simple ratio, so that different points seldom have one weighted sum
+_FLAT = 1e-11  # of the box: an element whose nodes are all this near to the straight one's is straight
+_CHUNK = 100  # elements at a time, so that their values stay in the processor's cache
 _SAME_CORNERS = 1e-9  # barycentric distance within which an element is its own parent
 
 
@@ -20,10 +23,21 @@ def on_grid(values: RealArray) -> RealArray:
 
 
 def row_labels(rows: RealArray) -> IndexArray:
-    """Numbers from 0 that are equal where the rows are."""
-    order = np.lexsort(rows.T)
+    """Numbers from 0 that are equal where the rows (k, 3) are."""
+    key = rows[:, 0] + rows[:, 1] * _WEIGHTS[0] + rows[:, 2] * _WEIGHTS[1]
+    order = np.argsort(key)  # several times faster than sorting by three columns
+
+    def differ() -> MaskArray:
+        ordered = rows.take(order, axis=0)
+        unequal = ordered[1:] != ordered[:-1]
+        return unequal[:, 0] | unequal[:, 1] | unequal[:, 2]
+
+    starts = differ()
+    if np.any(starts & (np.diff(key[order]) == 0)):  # two rows share a key
+        order = np.lexsort(rows.T)
+        starts = differ()
     labels = np.zeros(len(rows), int)
-    labels[order[1:]] = np.cumsum(np.any(rows[order[1:]] != rows[order[:-1]], axis=1))
+    labels[order[1:]] = np.cumsum(starts)
     return labels
 
 
@@ -70,7 +84,7 @@ class Mesh:
             nodal[self.parent],
             np.flatnonzero(np.abs(barycentric - np.eye(4)).max(axis=(1, 2)) > _SAME_CORNERS),
         )
-        for chunk in np.array_split(moved, len(moved) // 100 + 1):
+        for chunk in np.array_split(moved, len(moved) // _CHUNK + 1):
             result[chunk] = lagrange.values(order, lagrange.lattice(order) / order @ barycentric[chunk]) @ result[chunk]
         return result
 
@@ -138,11 +152,13 @@ class Mesh:
 
     def _jacobians(self, points: RealArray) -> RealArray:
         """Determinants (n, points) at barycentric points, negative where an element is inverted."""
-        determinant = lagrange.cofactors(
-            lagrange.differentiate(self.nodes, lagrange.gradients(GEOMETRY_ORDER, points))
-        )[1]
-        corners = self.points[self.tets]
-        return determinant * np.sign(np.linalg.det(corners[:, 1:] - corners[:, :1]))[:, None]
+        corners, slopes = self.points[self.tets], lagrange.gradients(GEOMETRY_ORDER, points)
+        straight = np.linalg.det(corners[:, 1:] - corners[:, :1])
+        bulge = np.abs(self.nodes - lagrange.lattice(GEOMETRY_ORDER) / GEOMETRY_ORDER @ corners).max(axis=(1, 2))
+        result, curved = np.repeat(straight[:, None], len(points), axis=1), np.flatnonzero(bulge > _FLAT)
+        for chunk in np.array_split(curved, len(curved) // _CHUNK + 1):
+            result[chunk] = lagrange.determinants(lagrange.differentiate(self.nodes[chunk], slopes))
+        return result * np.sign(straight)[:, None]
 
     def jacobian_ratio(self) -> RealArray:
         """For each element, its least Jacobian over its largest; negative where it is inverted."""
