@@ -7,6 +7,7 @@ from ._geometry.cell import MAX_FILE_MB, Cell, Voxels, kind_of_file
 from ._geometry.shapes import Box, Cylinder, Ellipsoid, Fibres, Implicit, MinimalSurface, Packing, Sphere
 from ._grid_fields import GridFields
 from ._lanczos import ResponseTooCostly
+from ._meshing.gmsh_client import start_mesher
 from ._solve import (
     DEFAULT_MAX_UNKNOWNS,
     DEFAULT_TOLERANCE,

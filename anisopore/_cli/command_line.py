@@ -1,5 +1,6 @@
 """The command line. It only parses, calls and prints; NumPy and the stages load when a command needs them."""
 
+import gc
 import json
 import sys
 from collections import Counter
@@ -13,6 +14,7 @@ import anisopore
 from .shared_flags import CACHE, JSON, PLOT, REPORT, SOLVER, TOLERANCE, assignments, data_options, rig_options, split
 
 _REPEATED = "anisopore.repeated"
+_OBJECTS_BETWEEN_COLLECTIONS = 100_000  # Python's 700 make it search for garbage all through the imports
 
 
 def _note(message: str) -> None:
@@ -34,6 +36,15 @@ def _show(result: Any, as_json: bool, table: str) -> None:
         click.echo(json.dumps(result.to_dict() | {"warnings": [*repeated, *result.warnings]}, allow_nan=False))
     else:
         click.echo("\n\n".join(map(str, getattr(tables, table)(result))))
+
+
+def _prepare_for_a_cell() -> None:
+    """gmsh starts in its own process while this one loads the rest."""
+    from anisopore_core import keep_freed_memory
+    from cellproblems import start_mesher
+
+    keep_freed_memory()
+    start_mesher()
 
 
 class _Command(click.Command):
@@ -94,6 +105,7 @@ def commands() -> None:
 @JSON
 def validate(as_json: bool, **options: Any) -> None:
     """Run cell, layer and retrieval on a case, and check each."""
+    _prepare_for_a_cell()
     result = anisopore.validate(**options, progress=_note)
     _show(result, as_json, "of_validation")
     _note(f"artifacts and figure.png are in {options['out']}")
@@ -114,6 +126,7 @@ def validate(as_json: bool, **options: Any) -> None:
 @JSON
 def cell(as_json: bool, **options: Any) -> None:
     """Solve a periodic cell for its JCAL parameters."""
+    _prepare_for_a_cell()
     _show(anisopore.cell(**options, progress=_note), as_json, "of_cell")
 
 
@@ -265,4 +278,8 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")  # a console that lacks Greek letters must not end the run
-    commands(prog_name="anisopore")
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    try:
+        commands(prog_name="anisopore")
+    finally:
+        gc.freeze()  # spares the interpreter a last search for garbage

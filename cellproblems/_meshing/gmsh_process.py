@@ -1,18 +1,21 @@
-"""One task for gmsh. It runs as its own process, so a crash or a hang costs only itself.
+"""The tasks for gmsh. They run in a process of their own, so a crash or a hang costs only that.
 
-Its one argument is a folder, which holds job.json and receives result.npz or defect.json.
+Each line of its input names a folder, which holds job.json and receives result.npz or defect.json, and the caller's
+working folder. It answers each with one byte.
 """
 
 import faulthandler
 import json
+import os
 import sys
+import tempfile
 from pathlib import Path
 from typing import Any
 
 import gmsh
 import numpy as np
 
-from anisopore_core import plain
+from anisopore_core import keep_freed_memory, plain
 
 from .._geometry.bodies import Body, spread_points, union_distance
 from .._geometry.window import Window
@@ -132,7 +135,7 @@ _TASKS = {
 }
 
 
-def main(folder: Path) -> None:
+def _run(folder: Path) -> None:
     """Run the job in `folder`."""
     job = json.loads((folder / "job.json").read_text())
     faulthandler.dump_traceback_later(job["time_limit"] + 5, exit=True)  # ends an orphan whose parent was killed
@@ -144,7 +147,22 @@ def main(folder: Path) -> None:
     except Exception as error:  # gmsh raises plain Exception
         report = {"cause": str(error), "point": getattr(error, "point", None), "kind": getattr(error, "kind", "")}
         (folder / "defect.json").write_text(json.dumps(plain(report)))
+    gmsh.finalize()  # nothing of one job may shape the next
+    faulthandler.cancel_dump_traceback_later()
+
+
+def main() -> None:
+    """Run jobs until the input ends."""
+    answers = os.dup(1)
+    os.dup2(2, 1)  # the CAD kernel prints
+    keep_freed_memory()
+    for line in sys.stdin:
+        folder, working_folder = json.loads(line)
+        os.chdir(working_folder)
+        _run(Path(folder))
+        os.chdir(tempfile.gettempdir())  # on Windows, the user could not delete the other
+        os.write(answers, b".")
 
 
 if __name__ == "__main__":
-    main(Path(sys.argv[1]))
+    main()
