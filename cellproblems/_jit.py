@@ -1,4 +1,4 @@
-"""Numba, set up for the grid's kernels. Only the modules that hold kernels import this, and they are loaded late."""
+"""Numba, set up for the solvers' kernels. It is slow to load, so it is imported late."""
 
 import os
 import threading
@@ -12,9 +12,10 @@ os.environ.setdefault("GOMP_SPINCOUNT", "20000")
 import numba  # noqa: E402
 
 Decorator = Callable[[Callable[..., Any]], Any]
-_OPTIONS: dict[str, Any] = {"cache": True, "error_model": "numpy", "fastmath": {"reassoc", "contract", "arcp", "nsz"}}
-serial: Decorator = numba.njit(nogil=True, **_OPTIONS)
-parallel: Decorator = numba.njit(parallel=True, **_OPTIONS)
+ARITHMETIC: dict[str, Any] = {"error_model": "numpy", "fastmath": {"reassoc", "contract", "arcp", "nsz"}}
+serial: Decorator = numba.njit(nogil=True, cache=True, **ARITHMETIC)
+parallel: Decorator = numba.njit(parallel=True, cache=True, **ARITHMETIC)
+inlined: Decorator = numba.njit(inline="always", **ARITHMETIC)
 prange: Callable[[int], range] = numba.prange  # type: ignore[assignment]
 _WORTH_THREADS = 20_000  # nodes
 _ONE_AT_A_TIME = threading.RLock()  # Numba's own thread pool ends the process if two threads enter it
