@@ -1,10 +1,10 @@
 """What a solve aims at, and what it may use."""
 
 from collections.abc import Callable
-from concurrent.futures import Executor
 from dataclasses import dataclass
 
 from ._deadline import Deadline
+from ._team import Team
 
 
 @dataclass(frozen=True)
@@ -19,5 +19,5 @@ class Settings:
     top: float
     wall_top: float
     deadline: Deadline
-    pool: Executor | None
+    team: Team
     progress: Callable[[str], None]

@@ -17,6 +17,7 @@ from ._grid_fields import GridFields
 from ._meshing.attempts import MeshingFailed, mesh_cell
 from ._meshing.meshed_cell import MeshedCell
 from ._settings import Settings
+from ._team import Team
 from ._tetrahedra.periodicity import MeshDefect
 
 DEFAULT_TOLERANCE = 0.005
@@ -117,7 +118,7 @@ def _on_mesh(cell: Cell, settings: Settings, threads: int | None, symmetry: bool
                 return _on_grid(cell, settings, threads, str(failure.error))
             except InputError:  # the mesher's cause has the place
                 raise failure.error from None
-        return _solve_mesh(meshed, replace(settings, pool=pool if count > 1 else None))
+        return _solve_mesh(meshed, replace(settings, team=Team(pool if count > 1 else None)))
 
 
 def solve_cell(
@@ -149,7 +150,7 @@ def solve_cell(
         top=band,
         wall_top=band if band > BASE_BAND else 0.0,
         deadline=Deadline(time_limit),
-        pool=None,
+        team=Team(),
         progress=progress,
     )
     if solver == "grid" or cell.kind not in ("solids", "cad"):

@@ -1,5 +1,6 @@
 """All the cell problems on one mesh at one order."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -19,6 +20,7 @@ from .._problems.thermal import solve_thermal
 # The iterations stop on the velocity's error. That of the permeability is its square, so they can stop early.
 _STATIC_ACCURACY, _STATIC_SHARE = 2e-3, 1 / 3  # at most; and as a share of the tolerance
 _LANCZOS_ACCURACY, _LANCZOS_SHARE = 0.01, 2.0  # each Lanczos step corrects what the last one left
+_ROUNDING_SHARE = 1 / 50  # of the tolerance, for a factorisation in single precision; again its square counts
 _THERMAL_SHARE = 1 / 4  # of the tolerance, for the thermal response, whose steps cost little
 
 
@@ -63,7 +65,11 @@ def _wall_roughness(on: Discretisation, parameters: CellParameters, zeta: RealAr
 
 def _with_response(level: Level, on: Discretisation, stokes: StokesSolver, tolerance: float, top: float) -> Level:
     problem = partial(StaticProblem, stiffness=on.laplacian.__matmul__, mass=on.mass.__matmul__, volume=on.box_volume)
-    solve, one = partial(stokes.solve, accuracy=min(_LANCZOS_SHARE * tolerance, _LANCZOS_ACCURACY)), np.ones((1, 1))
+    one = np.ones((1, 1))
+
+    def solve(force: RealArray) -> RealArray:
+        return stokes.solve(force, min(_LANCZOS_SHARE * tolerance, _LANCZOS_ACCURACY))[0]
+
     flows = problem(solve, solutions=level.velocity, directions=on.flows.directions, coupled=on.flows.coupled)
     heat = problem(
         on.wall_laplacians[()].solve, solutions=level.temperature[:, None, None], directions=one, coupled=one
@@ -75,13 +81,15 @@ def _with_response(level: Level, on: Discretisation, stokes: StokesSolver, toler
     return replace(level, viscous=viscous, thermal=thermal, dynamic_roughness=roughness)
 
 
-def solve_level(on: Discretisation, lift: RealArray, tolerance: float, top: float) -> Level:
+def solve_level(on: Discretisation, lift: Callable[[], RealArray], tolerance: float, top: float) -> Level:
     """The static problems, and with `top` above zero the frequency-dependent ones up to that s."""
     on.assemble()
-    scalar_problems = [lambda: solve_thermal(on), lambda: solve_potential(on, lift)]
-    (theta, thermal), (zeta, potential, strain) = on.map(lambda solve: solve(), scalar_problems)
+    potential_flow = on.team.start(lambda: solve_potential(on, lift))
+    on.factorise_laplacians(_ROUNDING_SHARE * tolerance)
+    theta, thermal = solve_thermal(on)
     stokes = StokesSolver(on, theta)
     velocity, viscous = solve_stokes(on, stokes, min(_STATIC_SHARE * tolerance, _STATIC_ACCURACY))
+    zeta, potential, strain = potential_flow()
     values: dict[str, Any] = thermal | potential | viscous
     parameters = CellParameters(**values)
     roughness = _roughness(on, parameters, theta, zeta, velocity)
@@ -90,9 +98,9 @@ def solve_level(on: Discretisation, lift: RealArray, tolerance: float, top: floa
     return _with_response(level, on, stokes, tolerance, top) if top else level
 
 
-def solve_potential_level(on: Discretisation, lift: RealArray, settled: Level) -> Level:
+def solve_potential_level(on: Discretisation, lift: Callable[[], RealArray], settled: Level) -> Level:
     """The potential flow alone, at a third of the cost. The other parameters, and all the fields, stay as `settled`."""
-    on.assemble()
+    on.assemble(for_stokes=False)
     zeta, potential, strain = solve_potential(on, lift)
     parameters = replace(settled.parameters, porosity=on.unit_source.sum() / on.box_volume, **potential)
     roughness = _roughness(on, parameters, np.zeros(on.space.size), zeta, np.zeros_like(zeta)[:, None])

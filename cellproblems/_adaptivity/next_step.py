@@ -1,14 +1,14 @@
 """The sequence of ever finer solutions: higher orders, more layers along sharp edges, and local bisection."""
 
+import threading
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, partial
 
 import numpy as np
 
 from anisopore_core import InputError, MaskArray, RealArray
 
-from .._deadline import Deadline
 from .._elements.discretisation import Discretisation
 from .._problems.wall_lift import wall_lift
 from .._settings import Settings
@@ -51,17 +51,23 @@ _TALL = 0.9  # the quantile of the wall elements' heights that must resolve the 
 class _Base:
     """A mesh before its layers, with what depends on it alone."""
 
-    def __init__(self, mesh: Mesh, deadline: Deadline) -> None:
+    def __init__(self, mesh: Mesh, settings: Settings) -> None:
         mesh = grade_to_lands(mesh, edge_bends(mesh) > _SINGULAR_DEG)
         self.mesh = split_fans(mesh, edge_bends(mesh) > _SINGULAR_DEG).adopted()
-        self._bends, self._deadline = edge_bends(self.mesh), deadline
+        self._bends = edge_bends(self.mesh)
         self.singular = self._bends > _SINGULAR_DEG
         self._last: tuple[int, Mesh] | None = None
         self.knife_edged = bool(self._bends.max() > _KNIFE_DEG)
+        self._lift = cache(partial(wall_lift, self.mesh, self._bends, settings.deadline))
+        self._lifting = threading.Lock()
+        self._lifts: dict[Mesh, RealArray] = {}
 
-    @cached_property
-    def lift(self) -> RealArray:
-        return wall_lift(self.mesh, self._bends, self._deadline)
+    def lift(self, layered: Mesh) -> RealArray:
+        """The wall's lift on a mesh made by `layered`. The solutions that need it run side by side."""
+        with self._lifting:
+            if layered not in self._lifts:
+                self._lifts = {layered: layered.inherit(self._lift(), GEOMETRY_ORDER)}
+            return self._lifts[layered]
 
     def at_sharp_edge(self, layered: Mesh) -> MaskArray:
         """Which elements of a mesh made by `layered` touch a singular edge."""
@@ -142,14 +148,14 @@ class Refinement:
         mesh, limit = plan.base.layered(plan.layers, self._settings.wall_top), allowance * self._settings.max_unknowns
         if len(mesh.tets) * plan.order**3 / 6 > limit:
             return None
-        on = Discretisation(mesh, plan.order, self._flows, self._settings.deadline, self._settings.pool)
+        on = Discretisation(mesh, plan.order, self._flows, self._settings.deadline, self._settings.team)
         return on if on.space.size <= limit else None
 
     def _solve(self, plan: _Plan, on: Discretisation | None) -> Level:
         assert on is not None
         if on.space.size > _SLOW_UNKNOWNS:
             self._settings.progress(f"solving at order {plan.order}, with {on.space.size} unknowns")
-        lift = on.mesh.inherit(plan.base.lift, GEOMETRY_ORDER)
+        lift = partial(plan.base.lift, on.mesh)
         if self.settled:
             return solve_potential_level(on, lift, self.settled)
         return solve_level(on, lift, self._settings.tolerance, self._settings.top)
@@ -159,15 +165,16 @@ class Refinement:
         if on is None:
             return None
         self._plan = fine
-        known = known or self._solve(coarse, self._discretise(coarse, allowance))
-        level = self._solve(fine, on)
+        lower = None if known else self._discretise(coarse, allowance)
+        beside = self._settings.team.start(lambda: known or self._solve(coarse, lower))
+        level, known = self._solve(fine, on), beside()
         share = level.roughness @ fine.base.at_sharp_edge(on.mesh) / (level.roughness.sum(axis=1) + 1e-300)
         singular_rest = _SINGULAR_REST + _SINGULAR_REST_PER_ORDER * max(fine.order - 4, 0)
         return Step(known, level, _SMOOTH_REST + singular_rest * share * (fine.layers == coarse.layers))
 
     def first(self, mesh: Mesh) -> Step:
         """Orders 2 and 3 on the mesh as it is; or 3 and 4 if that is cheap, as a tight tolerance will need it."""
-        base = _Base(mesh, self._settings.deadline)
+        base = _Base(mesh, self._settings)
         cheap = _Plan(base, 4, 1 + base.knife_edged)
         if (
             self._settings.tolerance < _TIGHT_TOLERANCE
@@ -211,7 +218,7 @@ class Refinement:
             if growth < room * _GROWTHS[-1]:
                 finer, predicted = _bisected(plan.base.mesh, weight, singular, aim, growth)
                 if predicted < _WORTHWHILE or layers > plan.layers:
-                    base = _Base(finer, self._settings.deadline)
+                    base = _Base(finer, self._settings)
                     yield _Plan(base, order - 1, max(layers - 1, min(layers, 1))), _Plan(base, order, layers)
         if plan.order < _MAX_ORDER:
             yield plan, higher

@@ -87,7 +87,7 @@ def _response(step: Step, meshed: MeshedCell, tolerance: float) -> DirectRespons
 
 def _sample(level: Level, flows: Flows, meshed: MeshedCell) -> CellFields:
     mesh, down = level.space.mesh, level.space.interpolation(2)
-    cells = Space(mesh, 2, level.space.topology).unwrapped
+    cells = Space(mesh, 2).unwrapped
 
     def at_nodes(local: RealArray) -> RealArray:
         result = np.empty((cells.max() + 1, *local.shape[2:]))

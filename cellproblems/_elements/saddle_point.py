@@ -7,12 +7,12 @@ import numpy as np
 from anisopore_core import ComputationError, RealArray
 
 from .assembly import restrict
-from .discretisation import Discretisation
+from .discretisation import AS_PRECONDITIONER, Discretisation
 from .space import Operator, Space, pinned
 
 _MAX_ITERATIONS = 1000  # ordinary cells take about ten, and narrow throats a few hundred
+_CANCELLED = 1e-3  # if the pressure leaves less of the energy, the rounding of the steps shows in their sum
 _LEAST_PERMEABILITY = 1e-6  # of the largest, so that Darcy's operator stays regular in a corner with no flow
-_THREADED_SOLVES_FROM = 40_000  # unknowns; a smaller solve holds Python's lock most of the time
 
 
 class StokesSolver:
@@ -20,7 +20,7 @@ class StokesSolver:
 
     def __init__(self, on: Discretisation, theta: RealArray) -> None:
         self._on = on
-        self._pressure = Space(on.mesh, on.space.order - 1, on.space.topology)
+        self._pressure = Space(on.mesh, on.space.order - 1)
         self._divergence = on.divergence.reshape(*on.divergence.shape[:2], -1)
 
         columns = defaultdict(list)
@@ -30,19 +30,23 @@ class StokesSolver:
 
         # The Schur complement acts as the mass matrix on short waves. On long ones, through narrow throats, it acts
         # as Darcy's law, with the temperature standing in for the local permeability.
-        (self._mass,) = on.factorise(restrict(on.mass, self._pressure), [np.zeros(self._pressure.size, bool)])
-        self._linear = Space(on.mesh, 1, on.space.topology)
+        (self._mass,) = on.factorise(
+            restrict(on.mass, self._pressure), [np.zeros(self._pressure.size, bool)], AS_PRECONDITIONER
+        )
+        self._linear = Space(on.mesh, 1)
         local = np.abs(on.space.gather(theta)).mean(axis=1)[:, None, None]
         darcy = Operator(
             self._linear, restrict(on.laplacian, self._linear).blocks * (local + _LEAST_PERMEABILITY * local.max())
         )
         axes = np.unique(on.flows.odd_axis)
-        self._darcy = dict(zip(axes, on.factorise(darcy, [pinned(self._linear, axis) for axis in axes]), strict=True))
+        self._darcy = dict(
+            zip(axes, on.factorise(darcy, [pinned(self._linear, axis) for axis in axes], 0.0), strict=True)
+        )
         self._copies = self._pressure.assemble(np.ones((*self._pressure.dofs.shape, 1)))
 
     def _velocity(self, force: RealArray) -> RealArray:
         flat = force.reshape(len(force), -1)
-        solved = self._on.map(lambda each: each[0].solve(flat[:, each[1]]), self._laplacians, _THREADED_SOLVES_FROM)
+        solved = self._on.team.map(lambda each: each[0].solve(flat[:, each[1]]), self._laplacians)
         velocity = np.empty_like(flat)
         for (_, columns), part in zip(self._laplacians, solved, strict=True):
             velocity[:, columns] = part
@@ -52,7 +56,8 @@ class StokesSolver:
         local = self._on.space.gather(velocity).reshape(len(self._divergence), -1, velocity.shape[2])
         return self._pressure.assemble(self._divergence @ local)
 
-    def _push(self, pressure: RealArray) -> RealArray:
+    def push(self, pressure: RealArray) -> RealArray:
+        """The loads ∫ p div v."""
         local = self._divergence.swapaxes(1, 2) @ self._pressure.gather(pressure)
         return self._on.space.assemble(local.reshape(len(local), -1, 3, pressure.shape[1]))
 
@@ -66,25 +71,32 @@ class StokesSolver:
             self._mass.solve(residual) + self._pressure.assemble(embedding @ self._linear.gather(coarse)) / self._copies
         )
 
-    def solve(self, force: RealArray, accuracy: float) -> RealArray:
-        """The velocity for loads ∫ f·v, to a relative accuracy in the energy norm."""
+    def solve(self, force: RealArray, accuracy: float) -> tuple[RealArray, RealArray]:
+        """The velocity for loads ∫ f·v, to a relative accuracy in the energy norm; and the pressure."""
         velocity = self._velocity(force)
-        energy = np.einsum("nck,nck->k", force, velocity)
+        energy = unhindered = np.einsum("nck,nck->k", force, velocity)
         residual = self._div(velocity)
-        search, previous, gains = np.zeros_like(residual), np.ones(len(energy)), [np.zeros(len(energy))]
+        pressure, search = np.zeros_like(residual), np.zeros_like(residual)
+        previous, gain = np.ones(len(energy)), np.zeros(len(energy))
         for _ in range(_MAX_ITERATIONS):
             self._on.deadline.check()
             corrected = self._precondition(residual)
             product = np.sum(residual * corrected, axis=0)
-            active = np.maximum(product, gains[-1]) > accuracy**2 * np.abs(energy)
+            active = np.maximum(product, gain) > accuracy**2 * np.abs(energy)
             if not active.any():
-                return velocity
+                break
             search = corrected + product / previous * search
-            response = self._velocity(self._push(search))
+            response = self._velocity(self.push(search))
             change = self._div(response)
             step = active * product / np.where(active, np.sum(search * change, axis=0), 1)
-            velocity -= step * response
+            pressure += step * search
+            response *= step
+            velocity -= response
             residual -= step * change
-            gains.append(step * product)
-            previous, energy = np.where(active, product, np.inf), energy - gains[-1]
-        raise ComputationError(f"the Stokes solver did not converge in {_MAX_ITERATIONS} iterations")
+            gain = step * product
+            previous, energy = np.where(active, product, np.inf), energy - gain
+        else:
+            raise ComputationError(f"the Stokes solver did not converge in {_MAX_ITERATIONS} iterations")
+        if np.any(energy < _CANCELLED * unhindered):
+            velocity = self._velocity(force - self.push(pressure))
+        return velocity, pressure

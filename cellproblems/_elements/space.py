@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cache, cached_property
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import skfem
@@ -16,6 +17,8 @@ from .._tetrahedra import lagrange
 from .._tetrahedra.connectivity import components
 from .._tetrahedra.lagrange import OPPOSITE
 from .._tetrahedra.mesh import Mesh
+
+_TOPOLOGIES: WeakKeyDictionary[Mesh, skfem.MeshTet] = WeakKeyDictionary()  # the spaces on one mesh share it
 
 
 class ElementTetLagrange(ElementH1):
@@ -53,16 +56,18 @@ def reference_basis(order: int, count: int) -> tuple[RealArray, RealArray]:
 
 def skfem_mesh(mesh: Mesh) -> skfem.MeshTet:
     """The straight mesh, for its topology."""
-    return skfem.MeshTet(np.ascontiguousarray(mesh.points.T), np.ascontiguousarray(mesh.tets.T), validate=False)
+    if mesh not in _TOPOLOGIES:
+        points, tets = np.ascontiguousarray(mesh.points.T), np.ascontiguousarray(mesh.tets.T)
+        _TOPOLOGIES[mesh] = skfem.MeshTet(points, tets, validate=False)
+    return _TOPOLOGIES[mesh]
 
 
 class Space:
     """Continuous scalar fields of one order. Periodic copies of a node share one unknown."""
 
-    def __init__(self, mesh: Mesh, order: int, topology: skfem.MeshTet | None = None) -> None:
+    def __init__(self, mesh: Mesh, order: int) -> None:
         self.mesh, self.order = mesh, order
-        self.topology = topology or skfem_mesh(mesh)
-        numbering = Dofs(self.topology, ElementTetLagrange(order))
+        numbering = Dofs(skfem_mesh(mesh), ElementTetLagrange(order))
         self.unwrapped = numbering.element_dofs.T  # (elements, nodes), before the periodic copies are joined
         sums = np.empty((numbering.N, 3))
         sums[self.unwrapped] = lagrange.lattice(order) @ mesh.points[mesh.tets]

@@ -5,15 +5,15 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from anisopore_core import ComputationError, MaskArray, RealArray
+from anisopore_core import MaskArray, RealArray
 
 from .._deadline import Deadline
 from .cholesky import Cholesky
+from .conjugate_gradients import conjugate_gradients
 from .space import Operator, Space
 
 _ACCURACY = 1e-4  # in the energy norm; the Stokes iterations around it take it for exact
 _CHUNK = 10_000_000  # entries that are assembled at a time
-_MAX_STEPS = 3000  # it takes about fifty, and more on thin elements
 
 
 def embedding(linear: Space, space: Space) -> sparse.csr_array:
@@ -46,23 +46,9 @@ class TwoLevel:
 
     def solve(self, load: RealArray) -> RealArray:
         """The solution for loads (size, ...); it is zero at the fixed unknowns."""
-        free = ~self.fixed[:, None]
-        inverse = free / self.matrix.diagonal()[:, None]
-        residual = load.reshape(len(load), -1) * free
-        x, search, before = np.zeros_like(residual), np.zeros_like(residual), np.ones(residual.shape[1])
-        energy = np.zeros(residual.shape[1])
-        for _ in range(_MAX_STEPS):
-            self.deadline.check()
-            corrected = inverse * residual + self.lift @ self.coarse.solve(self.lift.T @ residual)
-            product = np.einsum("nk,nk->k", residual, corrected)
-            if np.all(product <= _ACCURACY**2 * energy):
-                return x.reshape(load.shape)
-            search = corrected + product / before * search
-            image = (self.matrix @ search) * free
-            step = product / (np.einsum("nk,nk->k", search, image) + 1e-300)
-            x += step * search
-            residual -= step * image
-            energy, before = energy + step * product, product + 1e-300
-        raise ComputationError(
-            f"the solver of a large mesh did not converge in {_MAX_STEPS} steps; its elements are too thin"
-        )
+        inverse = ~self.fixed[:, None] / self.matrix.diagonal()[:, None]
+
+        def precondition(residual: RealArray) -> RealArray:
+            return inverse * residual + self.lift @ self.coarse.solve(self.lift.T @ residual)
+
+        return conjugate_gradients(self.matrix.__matmul__, precondition, load, _ACCURACY, self.deadline)

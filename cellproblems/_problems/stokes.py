@@ -19,9 +19,13 @@ from .._elements.saddle_point import StokesSolver
 def solve_stokes(on: Discretisation, solver: StokesSolver, accuracy: float) -> tuple[RealArray, dict[str, Any]]:
     """The flow (size, 3, k) under a unit force along each open direction, and the parameters that it gives."""
     force = on.unit_source[:, None, None] * on.flows.directions
-    velocity = solver.solve(force, accuracy)
+    velocity, pressure = solver.solve(force, accuracy)
 
-    def mean_product(load: RealArray) -> RealArray:
-        return on.flows.tensor(np.tensordot(load, velocity, ((0, 1), (0, 1)))) / on.box_volume
+    def products(load: RealArray) -> RealArray:
+        return np.tensordot(velocity, load, ((0, 1), (0, 1))) * on.flows.coupled
 
-    return velocity, {"permeability": mean_product(force), "velocity_moment": mean_product(on.mass @ velocity)}
+    # One Galerkin step leaves only the square of a factorisation's rounding in the permeability.
+    net_force = force - solver.push(pressure)
+    velocity = velocity @ np.linalg.solve(products(on.laplacian @ velocity), products(net_force))
+    loads = {"permeability": net_force, "velocity_moment": on.mass @ velocity}
+    return velocity, {key: on.flows.tensor(products(load)) / on.box_volume for key, load in loads.items()}

@@ -12,8 +12,7 @@ from .._elements.discretisation import Discretisation
 
 def solve_thermal(on: Discretisation) -> tuple[RealArray, dict[str, float]]:
     """θ (size,), and the parameters that it gives."""
-    on.factorise_laplacians()
-    theta = on.wall_laplacians[()].solve(on.unit_source)
+    theta = on.solve_laplacian(on.wall_laplacians[()], on.unit_source)
     fluid, total = on.unit_source.sum(), on.unit_source @ theta
     return theta, {
         "porosity": fluid / on.box_volume,

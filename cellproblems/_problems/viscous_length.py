@@ -6,7 +6,7 @@ import numpy as np
 
 from anisopore_core import RealArray
 
-from .._elements.assembly import geometry, gradient, points_per_axis
+from .._elements.assembly import chunks, geometry, gradient, points_per_axis
 from .._elements.discretisation import Discretisation
 from .._tetrahedra import lagrange
 from .._tetrahedra.mesh import GEOMETRY_ORDER
@@ -32,15 +32,17 @@ def wall_integral(on: Discretisation, zeta: RealArray, lift: RealArray) -> WallI
     where it converges like the energy. Only the part with the weight 1 - V·n, which is small, stays on the wall.
     """
     order, directions, local = on.space.order, on.flows.directions, on.space.gather(zeta)
-    total = np.zeros((directions.shape[1],) * 2)
     mean_strain = np.empty(len(local))
-    for chunk, inverse, dx in geometry(on.space):
+
+    def in_fluid(chunk: slice) -> RealArray:
+        inverse, dx = geometry(on.space, chunk)
         flow = directions[..., None, None] - gradient(local[chunk], order, points_per_axis(order), inverse)
         strain = gradient(lift[chunk], GEOMETRY_ORDER, points_per_axis(order), inverse) * dx
         stress = np.einsum("cceq->eq", strain) * flow - 2 * np.einsum("cdeq,dkeq->ckeq", strain, flow)
-        total += np.einsum("ckeq,cleq->kl", flow, stress)
         mean_strain[chunk] = np.linalg.norm(strain + strain.swapaxes(0, 1), axis=(0, 1)).sum(axis=1) / dx.sum(axis=1)
+        return np.einsum("ckeq,cleq->kl", flow, stress)
 
+    total = np.sum(on.team.map(in_fluid, chunks(on.space)), axis=0)
     points, weights = lagrange.quadrature(2, order + 1)
     wall = wall_points(on.mesh, points)
     slopes = wall.evaluate(lagrange.gradients(order, wall.barycentric), local[wall.element])

@@ -11,9 +11,12 @@ from anisopore_core import MaskArray, RealArray
 
 from .._deadline import Deadline
 from .._elements.assembly import assemble_forms
-from .._elements.cholesky import Elimination, factorise
+from .._elements.cholesky import factorise
+from .._elements.discretisation import AS_PRECONDITIONER
 from .._elements.dissection import dissect
+from .._elements.elimination import Elimination
 from .._elements.space import Space
+from .._team import Team
 from .._tetrahedra import lagrange
 from .._tetrahedra.lagrange import EDGES
 from .._tetrahedra.mesh import GEOMETRY_ORDER, Mesh
@@ -77,7 +80,7 @@ def _spread(space: Space, sharp: MaskArray, on_edges: RealArray, targets: RealAr
 def wall_lift(mesh: Mesh, bends: RealArray, deadline: Deadline) -> RealArray:
     """V at the quartic nodes of each element, (n, 35, 3)."""
     quadratic = Space(mesh, 2)
-    quartic = Space(mesh, GEOMETRY_ORDER, quadratic.topology)
+    quartic = Space(mesh, GEOMETRY_ORDER)
     down, sharp = quartic.interpolation(2), np.abs(bends) > SHARP_DEG
     field = np.zeros((quadratic.size, 3))
     if sharp.any():
@@ -89,11 +92,13 @@ def wall_lift(mesh: Mesh, bends: RealArray, deadline: Deadline) -> RealArray:
         field[away] = _spread(quartic, sharp, on_edges, positions[away])
 
     missing = _onto_wall(quadratic, bends, field) - field
-    laplacian, elimination = assemble_forms(quadratic)[0], Elimination(quadratic, dissect(mesh))
+    laplacian, elimination = assemble_forms(quadratic, False, Team()).laplacian, Elimination(quadratic, dissect(mesh))
     load = laplacian @ missing
-    masks = [quadratic.on_wall | quadratic.on_mirror[:, axis] for axis in range(3)]
-    for axis, factor in enumerate(factorise(laplacian, masks, elimination, deadline)):
-        field[:, axis] += missing[:, axis] - factor.solve(load[:, axis])
+    for axes in (*np.flatnonzero(mesh.mirror)[:, None], np.flatnonzero(~mesh.mirror)):
+        if len(axes):
+            fixed = quadratic.on_wall | quadratic.on_mirror[:, axes[0]]
+            factor = factorise(laplacian, fixed, elimination, deadline, AS_PRECONDITIONER)  # any V inside will do
+            field[:, axes] += missing[:, axes] - factor.solve(load[:, axes])
 
     fine = np.empty((quartic.size, 3))
     fine[quartic.dofs] = quadratic.interpolation(GEOMETRY_ORDER) @ quadratic.gather(field)

@@ -11,12 +11,14 @@ from cellproblems._adaptivity.level import solve_level
 from cellproblems._deadline import Deadline
 from cellproblems._elements import forms
 from cellproblems._elements.assembly import assemble_forms, points_per_axis
-from cellproblems._elements.cholesky import Elimination, factorise
+from cellproblems._elements.cholesky import factorise
 from cellproblems._elements.discretisation import Discretisation
 from cellproblems._elements.dissection import dissect
+from cellproblems._elements.elimination import Elimination
 from cellproblems._elements.space import ElementTetLagrange, Space, skfem_mesh
 from cellproblems._meshing.attempts import mesh_cell
 from cellproblems._problems.wall_lift import wall_lift
+from cellproblems._team import Team
 from cellproblems._tetrahedra.connectivity import Flows
 from cellproblems._tetrahedra.edge_splitting import add_layers, bisect
 from cellproblems._tetrahedra.lagrange import lattice, quadrature, values
@@ -65,19 +67,20 @@ def test_the_fast_assembly_gives_the_matrices_of_scikit_fem_forms(order):
         assert np.abs(vector[space.dofs] - expected[space.unwrapped]).max() < 1e-12
 
 
-@pytest.mark.parametrize("panel", [256, 24])
-def test_cholesky_against_scipy(pore, panel, monkeypatch):
-    monkeypatch.setattr("cellproblems._elements.cholesky._PANEL", panel)
-    monkeypatch.setattr("cellproblems._elements.cholesky._LONG_RUN", 30 * (panel > 100))
+@pytest.mark.parametrize("accuracy, is_exact", [(0, True), (1e-4, False), (1e-9, True)])
+def test_cholesky_against_scipy(pore, accuracy, is_exact, monkeypatch):
+    monkeypatch.setattr("cellproblems._elements.cholesky._SINGLE_FROM", 0)
     space = Space(pore, 4)
-    laplacian, load = assemble_forms(space)[0], np.random.default_rng(0).normal(size=(space.size, 2))
-    elimination = Elimination(space, dissect(pore))
-    assert len(elimination.fronts) > 7
-    masks = [space.on_wall, space.on_wall | (np.arange(space.size) < 40)]
-    for fixed, factor in zip(masks, factorise(laplacian, masks, elimination, Deadline()), strict=True):
+    laplacian = assemble_forms(space, False, Team()).laplacian
+    load, elimination = np.random.default_rng(0).normal(size=(space.size, 2)), Elimination(space, dissect(pore))
+    for fixed in (space.on_wall, space.on_wall | (np.arange(space.size) < 400)):
+        factor = factorise(laplacian, fixed, elimination, Deadline(), accuracy)
+        assert factor.is_exact == is_exact and len(factor.fronts.table) > 7
         found, matrix = factor.solve(load), assembled(laplacian.blocks, space.dofs, space.dofs)[~fixed][:, ~fixed]
-        assert np.allclose(found[~fixed], spsolve(matrix.tocsc(), load[~fixed])) and not found[fixed].any()
-        assert np.allclose(factor.solve(np.tile(load, 3))[:, :2], found)
+        expected = spsolve(matrix.tocsc(), load[~fixed])
+        assert np.linalg.norm(found[~fixed] - expected) < max(accuracy, 1e-11) * np.linalg.norm(expected)
+        assert not found[fixed].any()
+        assert np.array_equal(factor.solve(np.tile(load, 3))[:, :2], found)
 
 
 def test_refinement_keeps_the_mesh_whole_and_periodic(pore):
@@ -115,7 +118,7 @@ def test_each_problem_converges_at_twice_the_order(order):
     def solved(count, order):
         mesh = wavy_channel(count)
         on = Discretisation(mesh, order, Flows(np.eye(3)[:, :2], np.full(2, -1)), Deadline())
-        found = solve_level(on, wall_lift(mesh, edge_bends(mesh), Deadline()), 1e-7, 0).parameters
+        found = solve_level(on, lambda: wall_lift(mesh, edge_bends(mesh), Deadline()), 1e-7, 0).parameters
         return np.array([found.permeability[0, 0], found.potential_energy[0, 0], found.thermal_permeability])
 
     exact = solved(12, 5)

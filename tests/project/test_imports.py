@@ -15,7 +15,8 @@ ALLOWED |= {stage: {"anisopore_core"} for stage in STAGES}
 # From the bottom up. A folder or a file imports from lower floors only, and not from a neighbour on its own.
 FLOORS = {
     "cellproblems": [
-        "_deadline _geometry _grid_fields _jit _lanczos _tetrahedra",
+        "_deadline _geometry _grid_fields _jit _lanczos _team _tetrahedra",
+        "_machine_code",
         "_elements _estimates _fields _media _meshing _settings",
         "_files _grid _problems",
         "_adaptivity",
