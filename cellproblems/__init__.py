@@ -8,8 +8,8 @@ from ._geometry.shapes import Box, Cylinder, Ellipsoid, Fibres, Implicit, Minima
 from ._grid_fields import GridFields
 from ._lanczos import ResponseTooCostly
 from ._meshing.gmsh_client import start_mesher
+from ._settings import DEFAULT_MAX_UNKNOWNS
 from ._solve import (
-    DEFAULT_MAX_UNKNOWNS,
     DEFAULT_TOLERANCE,
     CellSolution,
     available_cores,

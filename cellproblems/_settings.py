@@ -6,6 +6,8 @@ from dataclasses import dataclass
 from ._deadline import Deadline
 from ._team import Team
 
+DEFAULT_MAX_UNKNOWNS = 200_000
+
 
 @dataclass(frozen=True)
 class Settings:

@@ -16,12 +16,11 @@ from ._geometry.cell import MAX_MESHED_SHAPES, Cell
 from ._grid_fields import GridFields
 from ._meshing.attempts import MeshingFailed, mesh_cell
 from ._meshing.meshed_cell import MeshedCell
-from ._settings import Settings
+from ._settings import DEFAULT_MAX_UNKNOWNS, Settings
 from ._team import Team
 from ._tetrahedra.periodicity import MeshDefect
 
 DEFAULT_TOLERANCE = 0.005
-DEFAULT_MAX_UNKNOWNS = 200_000
 BASE_BAND = 256.0  # the static mesh resolves the boundary layer up to this dimensionless frequency
 _HIGHEST_BAND = BASE_BAND * 4**5  # the boundary layer is then 0.3 % of the box, and the response is at its asymptote
 _TOLERANCES = 1e-5, 0.2  # the meshed wall allows no less, and the estimate means little above

@@ -28,6 +28,7 @@ _THERMAL_SHARE = 1 / 4  # of the tolerance, for the thermal response, whose step
 class Level:
     """One solution.
 
+    pressure (elements, nodes, k) is at the nodes of one order less.
     roughness (3, elements), of the thermal, potential and Stokes fields, says where the next mesh should be finer.
     wall_roughness (elements, k) is the potential flow's, weighted as its error is in the viscous length.
     """
@@ -37,6 +38,7 @@ class Level:
     temperature: RealArray
     potential: RealArray
     velocity: RealArray
+    pressure: RealArray
     roughness: RealArray
     wall_roughness: RealArray
     viscous: tuple[Relaxations, ...] = ()
@@ -81,20 +83,30 @@ def _with_response(level: Level, on: Discretisation, stokes: StokesSolver, toler
     return replace(level, viscous=viscous, thermal=thermal, dynamic_roughness=roughness)
 
 
-def solve_level(on: Discretisation, lift: Callable[[], RealArray], tolerance: float, top: float) -> Level:
-    """The static problems, and with `top` above zero the frequency-dependent ones up to that s."""
+def solve_level(
+    on: Discretisation,
+    lift: Callable[[], RealArray],
+    tolerance: float,
+    top: float,
+    lower: Callable[[], Level] | None = None,
+) -> Level:
+    """The static problems, and with `top` above zero the frequency-dependent ones up to that s.
+
+    `lower` gives the solution of one order less on the same mesh, from which the Stokes iterations start.
+    """
     on.assemble()
     potential_flow = on.team.start(lambda: solve_potential(on, lift))
     on.factorise_laplacians(_ROUNDING_SHARE * tolerance)
     theta, thermal = solve_thermal(on)
     stokes = StokesSolver(on, theta)
-    velocity, viscous = solve_stokes(on, stokes, min(_STATIC_SHARE * tolerance, _STATIC_ACCURACY))
+    guess = stokes.raised(lower().pressure) if lower else None
+    velocity, pressure, viscous = solve_stokes(on, stokes, min(_STATIC_SHARE * tolerance, _STATIC_ACCURACY), guess)
     zeta, potential, strain = potential_flow()
     values: dict[str, Any] = thermal | potential | viscous
     parameters = CellParameters(**values)
     roughness = _roughness(on, parameters, theta, zeta, velocity)
     wall_roughness = _wall_roughness(on, parameters, zeta, strain)
-    level = Level(on.space, parameters, theta, zeta, velocity, roughness, wall_roughness)
+    level = Level(on.space, parameters, theta, zeta, velocity, pressure, roughness, wall_roughness)
     return _with_response(level, on, stokes, tolerance, top) if top else level
 
 

@@ -1,38 +1,36 @@
 """The sequence of ever finer solutions: higher orders, more layers along sharp edges, and local bisection."""
 
-import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from functools import cache, partial
+from functools import partial
+from typing import cast
 
 import numpy as np
 
-from anisopore_core import InputError, MaskArray, RealArray
+from anisopore_core import IndexArray, InputError, RealArray
 
 from .._elements.discretisation import Discretisation
-from .._problems.wall_lift import wall_lift
-from .._settings import Settings
+from .._settings import DEFAULT_MAX_UNKNOWNS, Settings
 from .._tetrahedra.connectivity import Flows
-from .._tetrahedra.edge_splitting import LAYER_RATIO, add_layers, bisect, grade_to_lands, split_fans
-from .._tetrahedra.lagrange import FACES
-from .._tetrahedra.mesh import GEOMETRY_ORDER, Mesh
-from .._tetrahedra.wall import edge_bends
+from .._tetrahedra.edge_splitting import bisect
+from .._tetrahedra.mesh import Mesh
+from .base_mesh import BaseMesh
 from .level import Level, solve_level, solve_potential_level
 
-_SINGULAR_DEG = 35.0  # a wall that turns by more than this, around the solid, gets layers
-_KNIFE_DEG = 105.0  # and by more than this, two layers from the start
-_FEW_ELEMENTS = 2500  # below this, order 4 costs so little that it pays to start there
+_FEW_ELEMENTS = 2500  # below this, order 4 costs so little that it pays to start there, with all the layers
+_SOME_ELEMENTS = 6000  # and below this, with one layer
 _TIGHT_TOLERANCE = 0.01  # order 3 seldom meets a tighter one
 _FEW_UNKNOWNS = 5000  # below this, one more order is always cheap
 _SLOW_UNKNOWNS = 30_000  # above this, a solve is announced
 _MAX_LAYERS = 7  # the last is then 6e-5 of an element, near the tolerance of the geometry
 _MAX_ORDER = 6  # evenly spaced nodes are ill-conditioned beyond it
-_BOUNDARY_LAYERS_PER_ELEMENT = 6  # as many thicknesses of the boundary layer as one wall element resolves
 # The excess over the tolerance that one more order can be expected to remove.
 _EXCESS_FOR_ORDER_4, _EXCESS_FOR_HIGHER = 8, 2
 # An element's error falls with these powers of its volume when it is split.
 _SINGULAR_POWER, _SMOOTH_POWER = 1.35, 2
 _MARKED_ERROR = 0.4  # share of the error that the elements split in one pass hold (Dörfler's marking)
+_MOSTLY_SINGULAR = 0.6  # with this share of the error at sharp edges, a layer where it lies costs less than an order
+_MOST_DEEPENED, _LESS_DEEPENED = 0.85, 0.7  # the share of that error that gets the layer, and its cut at the size limit
 _CHILDREN = 30  # new elements that splitting one brings about, with its neighbours
 _AIM, _LEAST_AIM = 0.6, 0.1  # bisection aims at this share of the tolerance, but gains at most tenfold in a step
 _WORTHWHILE = 0.7  # a step must be predicted to leave at most this share of the error
@@ -45,63 +43,14 @@ _SMOOTH_REST, _SINGULAR_REST, _SINGULAR_REST_PER_ORDER = 0.6, 0.7, 0.6
 _FIRST_STEP_ALLOWANCE = 5  # the size limit may be passed by this factor rather than give no error estimate
 _LAYERED_ALLOWANCE = 3  # and by this one to give the sharp edges a layer,
 _MANY_ELEMENTS = 25_000  # unless the mesh is this fine already
-_TALL = 0.9  # the quantile of the wall elements' heights that must resolve the boundary layer
-
-
-class _Base:
-    """A mesh before its layers, with what depends on it alone."""
-
-    def __init__(self, mesh: Mesh, settings: Settings) -> None:
-        mesh = grade_to_lands(mesh, edge_bends(mesh) > _SINGULAR_DEG)
-        self.mesh = split_fans(mesh, edge_bends(mesh) > _SINGULAR_DEG).adopted()
-        self._bends = edge_bends(self.mesh)
-        self.singular = self._bends > _SINGULAR_DEG
-        self._last: tuple[int, Mesh] | None = None
-        self.knife_edged = bool(self._bends.max() > _KNIFE_DEG)
-        self._lift = cache(partial(wall_lift, self.mesh, self._bends, settings.deadline))
-        self._lifting = threading.Lock()
-        self._lifts: dict[Mesh, RealArray] = {}
-
-    def lift(self, layered: Mesh) -> RealArray:
-        """The wall's lift on a mesh made by `layered`. The solutions that need it run side by side."""
-        with self._lifting:
-            if layered not in self._lifts:
-                self._lifts = {layered: layered.inherit(self._lift(), GEOMETRY_ORDER)}
-            return self._lifts[layered]
-
-    def at_sharp_edge(self, layered: Mesh) -> MaskArray:
-        """Which elements of a mesh made by `layered` touch a singular edge."""
-        at_edge = np.pad(self.mesh.vertices_of(self.singular), (0, len(layered.points) - len(self.mesh.points)))
-        return at_edge[layered.tets].sum(axis=1) > 0
-
-    def layered(self, layers: int, top: float) -> Mesh:
-        """The mesh with its layers. The last one is kept, as the next order often uses it too."""
-        if self._last is None or self._last[0] != layers:
-            self._last = layers, self._with_layers(layers, top)
-        return self._last[1]
-
-    def _with_layers(self, layers: int, top: float) -> Mesh:
-        """With layers along sharp edges, and along the wall if the boundary layer at s = `top` is thin."""
-        mesh = self.mesh
-        element, face = np.nonzero(mesh.wall)
-        corners, sides = (
-            mesh.points[mesh.tets[element]],
-            np.diff(mesh.points[mesh.tets[element[:, None], FACES[face]]], axis=1),
-        )
-        height = np.abs(np.linalg.det(np.diff(corners, axis=1))) / np.linalg.norm(
-            np.cross(sides[:, 0], sides[:, 1]), axis=1
-        )
-        thicknesses = np.quantile(height, _TALL) * np.sqrt(top / 2)  # of the boundary layer, in one wall element
-        if thicknesses <= _BOUNDARY_LAYERS_PER_ELEMENT:
-            return add_layers(mesh, self.singular, layers)
-        wall_layers = int(np.ceil(np.log(_BOUNDARY_LAYERS_PER_ELEMENT / thicknesses) / np.log(LAYER_RATIO)))
-        mesh = add_layers(mesh, mesh.wall_edges, wall_layers)
-        return add_layers(mesh, edge_bends(mesh) > _SINGULAR_DEG, max(layers - wall_layers, 0))
+# Unknowns that fit in about 3 GB, for all the problems and for the potential flow alone. They are used unless the user
+# has lowered the size limit.
+_ROOM, _ROOM_ALONE = 300_000, 500_000
 
 
 @dataclass(frozen=True, eq=False)
 class _Plan:
-    base: _Base
+    base: BaseMesh
     order: int
     layers: int
 
@@ -115,6 +64,12 @@ class Step:
     coverage: RealArray
 
 
+def _worst(error: RealArray, share: float) -> IndexArray:
+    """The fewest elements that hold a share of the error, worst first."""
+    order = np.argsort(-error)
+    return order[: np.searchsorted(np.cumsum(error[order]), share * error.sum()) + 1]
+
+
 def _bisected(mesh: Mesh, weight: RealArray, singular: RealArray, aim: float, growth: float) -> tuple[Mesh, float]:
     """Bisect the worst elements until the error is predicted to fall to `aim` of itself, or the mesh has grown enough.
 
@@ -126,9 +81,7 @@ def _bisected(mesh: Mesh, weight: RealArray, singular: RealArray, aim: float, gr
 
     original, error = volumes(mesh), weight
     while error.sum() > aim * weight.sum() and len(mesh.tets) < growth * len(weight):
-        worst = np.argsort(-error)
-        count = np.searchsorted(np.cumsum(error[worst]), _MARKED_ERROR * error.sum()) + 1
-        mesh = bisect(mesh, worst[: min(count, int((growth - 1) * len(weight) / _CHILDREN) + 1)])
+        mesh = bisect(mesh, _worst(error, _MARKED_ERROR)[: int((growth - 1) * len(weight) / _CHILDREN) + 1])
         share = volumes(mesh) / original[mesh.parent]
         error = singular[mesh.parent] * share**_SINGULAR_POWER + (weight - singular)[mesh.parent] * share**_SMOOTH_POWER
     return mesh, error.sum() / weight.sum()
@@ -144,49 +97,64 @@ class Refinement:
         self._flows, self._settings = flows, settings
         self.settled: Level | None = None
 
-    def _discretise(self, plan: _Plan, allowance: int = 1) -> Discretisation | None:
-        mesh, limit = plan.base.layered(plan.layers, self._settings.wall_top), allowance * self._settings.max_unknowns
+    @property
+    def _limit(self) -> int:
+        """On the unknowns of the next step."""
+        limit = self._settings.max_unknowns
+        return limit if limit < DEFAULT_MAX_UNKNOWNS else max(limit, _ROOM_ALONE if self.settled else _ROOM)
+
+    def _discretise(self, plan: _Plan, limit: int) -> Discretisation | None:
+        mesh = plan.base.layered(plan.layers, self._settings.wall_top)
         if len(mesh.tets) * plan.order**3 / 6 > limit:
             return None
         on = Discretisation(mesh, plan.order, self._flows, self._settings.deadline, self._settings.team)
         return on if on.space.size <= limit else None
 
-    def _solve(self, plan: _Plan, on: Discretisation | None) -> Level:
-        assert on is not None
-        if on.space.size > _SLOW_UNKNOWNS:
-            self._settings.progress(f"solving at order {plan.order}, with {on.space.size} unknowns")
+    def _solve(self, plan: _Plan, on: Discretisation, lower: Callable[[], Level] | None = None) -> Level:
         lift = partial(plan.base.lift, on.mesh)
         if self.settled:
             return solve_potential_level(on, lift, self.settled)
-        return solve_level(on, lift, self._settings.tolerance, self._settings.top)
+        return solve_level(on, lift, self._settings.tolerance, self._settings.top, lower)
 
-    def _step(self, coarse: _Plan, fine: _Plan, known: Level | None = None, allowance: int = 1) -> Step | None:
-        on = self._discretise(fine, allowance)
+    def _step(self, coarse: _Plan, fine: _Plan, limit: int, known: Level | None = None) -> Step | None:
+        """None if the fine plan is past the limit. The coarse one is solved beside it, unless it is known."""
+        on = self._discretise(fine, limit)
         if on is None:
             return None
         self._plan = fine
-        lower = None if known else self._discretise(coarse, allowance)
-        beside = self._settings.team.start(lambda: known or self._solve(coarse, lower))
-        level, known = self._solve(fine, on), beside()
+        if on.space.size > _SLOW_UNKNOWNS:
+            self._settings.progress(f"solving at order {fine.order}, with {on.space.size} unknowns")
+        below = None if known else self._discretise(coarse, limit)
+        lower = self._settings.team.start(lambda: self._solve(coarse, below) if below else cast(Level, known))
+        on_one_mesh = fine.base is coarse.base and fine.layers == coarse.layers
+        level = self._solve(fine, on, lower if on_one_mesh else None)
         share = level.roughness @ fine.base.at_sharp_edge(on.mesh) / (level.roughness.sum(axis=1) + 1e-300)
         singular_rest = _SINGULAR_REST + _SINGULAR_REST_PER_ORDER * max(fine.order - 4, 0)
-        return Step(known, level, _SMOOTH_REST + singular_rest * share * (fine.layers == coarse.layers))
+        return Step(lower(), level, _SMOOTH_REST + singular_rest * share * (fine.layers == coarse.layers))
+
+    def _starts(self, base: BaseMesh) -> Iterator[tuple[_Plan, _Plan, int]]:
+        """A coarse plan, a fine one and its size limit, best first."""
+        limit = self._settings.max_unknowns
+        if self._settings.tolerance < _TIGHT_TOLERANCE:
+            # A knife edge never meets such a tolerance at order 3, whatever that saves.
+            most = {2: _FEW_ELEMENTS, 1: _MANY_ELEMENTS} if base.knife_edged else {1: _SOME_ELEMENTS}
+            for layers, elements in most.items():
+                if (
+                    len(base.mesh.tets) < elements
+                    and len(base.layered(layers, self._settings.wall_top).tets) < elements
+                ):
+                    yield _Plan(base, 3, layers), _Plan(base, 4, layers), self._limit
+        if base.knife_edged:
+            yield _Plan(base, 2, 1), _Plan(base, 3, 2), limit
+        allowance = _LAYERED_ALLOWANCE if len(base.mesh.tets) < _MANY_ELEMENTS else 1
+        yield _Plan(base, 2, 1), _Plan(base, 3, 1), allowance * limit
+        yield _Plan(base, 2, 0), _Plan(base, 3, 0), _FIRST_STEP_ALLOWANCE * limit
 
     def first(self, mesh: Mesh) -> Step:
         """Orders 2 and 3 on the mesh as it is; or 3 and 4 if that is cheap, as a tight tolerance will need it."""
-        base = _Base(mesh, self._settings)
-        cheap = _Plan(base, 4, 1 + base.knife_edged)
-        if (
-            self._settings.tolerance < _TIGHT_TOLERANCE
-            and len(base.layered(cheap.layers, self._settings.wall_top).tets) < _FEW_ELEMENTS
-        ):
-            step = self._step(replace(cheap, order=3), cheap)
-            if step:
-                return step
-        choices = [(2, 1)] * base.knife_edged + [(1, 1)]
-        choices += [(1, _LAYERED_ALLOWANCE)] * (len(mesh.tets) < _MANY_ELEMENTS) + [(0, _FIRST_STEP_ALLOWANCE)]
-        for layers, allowance in choices:
-            if step := self._step(_Plan(base, 2, min(layers, 1)), _Plan(base, 3, layers), allowance=allowance):
+        base = BaseMesh(mesh, self._settings.deadline)
+        for start in self._starts(base):
+            if step := self._step(*start):
                 return step
         raise InputError(
             f"the cell's coarsest mesh, of {len(base.mesh.tets)} elements, is already past "
@@ -194,38 +162,55 @@ class Refinement:
             "raise --max-unknowns"
         )
 
-    def _options(self, last: Level, roughness: RealArray, excess: float) -> Iterator[tuple[_Plan, _Plan]]:
-        """Pairs of a coarse and a fine plan, best first."""
-        plan, mesh = self._plan, last.space.mesh
-        weight = np.bincount(mesh.parent, roughness).astype(float)
-        singular = np.bincount(mesh.parent, roughness * plan.base.at_sharp_edge(mesh)).astype(float)
-        # Layers go along every sharp edge, so one more pays only where the error is spread along them.
-        spread = (
-            singular.sum() > _SINGULAR_SHARE * weight.sum()
-            and singular.sum() ** 2 > _SPREAD * np.count_nonzero(singular) * singular @ singular
-        )
-        deeper = min(plan.layers + spread, _MAX_LAYERS)
-        higher = replace(plan, order=plan.order + 1)
-        within_reach = excess < (_EXCESS_FOR_ORDER_4 if plan.order == 3 else _EXCESS_FOR_HIGHER)
-        if plan.order < _MAX_ORDER and (within_reach or last.space.size < _FEW_UNKNOWNS):
-            if plan.order > 3:
-                yield plan, replace(higher, layers=deeper)
-            yield plan, higher
+    def _deepened(self, singular: RealArray, excess: float) -> Iterator[tuple[_Plan, _Plan]]:
+        """One more layer on the stretches of sharp edge that hold the error; on fewer, if those do not fit."""
+        plan, needed = self._plan, min(1 - _AIM / excess, _MOST_DEEPENED)
+        for share in (needed, _LESS_DEEPENED * needed):
+            base = plan.base.deepened(_worst(singular, share))
+            if plan.layers + base.extra.max() <= _MAX_LAYERS:
+                yield _Plan(base, plan.order - 1, plan.layers), _Plan(base, plan.order, plan.layers)
+
+    def _split(
+        self, size: int, weight: RealArray, singular: RealArray, excess: float, deeper: int
+    ) -> Iterator[tuple[_Plan, _Plan]]:
+        """Bisections of the worst elements, ever milder. `size`: the unknowns of the last step."""
+        plan = self._plan
         order = min(plan.order, 4)
-        room = self._settings.max_unknowns / last.space.size * (plan.order / order) ** _UNKNOWNS_POWER
+        room = self._limit / size * (plan.order / order) ** _UNKNOWNS_POWER
         aim = max(_AIM / excess, _LEAST_AIM)
         for layers, growth in dict.fromkeys([(deeper, _GROWTHS[0]), *((plan.layers, each) for each in _GROWTHS)]):
             if growth < room * _GROWTHS[-1]:
                 finer, predicted = _bisected(plan.base.mesh, weight, singular, aim, growth)
                 if predicted < _WORTHWHILE or layers > plan.layers:
-                    base = _Base(finer, self._settings)
+                    base = plan.base.refined(finer)
                     yield _Plan(base, order - 1, max(layers - 1, min(layers, 1))), _Plan(base, order, layers)
+
+    def _options(self, last: Level, roughness: RealArray, excess: float) -> Iterator[tuple[_Plan, _Plan]]:
+        """Pairs of a coarse and a fine plan, best first."""
+        plan, mesh, size = self._plan, last.space.mesh, last.space.size
+        weight = np.bincount(mesh.parent, roughness).astype(float)
+        singular = np.bincount(mesh.parent, roughness * plan.base.at_sharp_edge(mesh)).astype(float)
+        if plan.order > 3 and size > _SLOW_UNKNOWNS and singular.sum() > _MOSTLY_SINGULAR * weight.sum():
+            yield from self._deepened(singular, excess)
+        # A layer along every sharp edge pays only where the error is spread along them.
+        is_spread = (
+            singular.sum() > _SINGULAR_SHARE * weight.sum()
+            and singular.sum() ** 2 > _SPREAD * np.count_nonzero(singular) * singular @ singular
+        )
+        deeper = min(plan.layers + is_spread, _MAX_LAYERS)
+        higher = replace(plan, order=plan.order + 1)
+        within_reach = excess < (_EXCESS_FOR_ORDER_4 if plan.order == 3 else _EXCESS_FOR_HIGHER)
+        if plan.order < _MAX_ORDER and (within_reach or size < _FEW_UNKNOWNS):
+            if plan.order > 3:
+                yield plan, replace(higher, layers=deeper)
+            yield plan, higher
+        yield from self._split(size, weight, singular, excess, deeper)
         if plan.order < _MAX_ORDER:
             yield plan, higher
 
     def next(self, last: Level, roughness: RealArray, excess: float) -> Step | None:
         """A finer step after `last`, whose error was `excess` times the tolerance."""
         for coarse, fine in self._options(last, roughness, excess):
-            if step := self._step(coarse, fine, last if coarse is self._plan else None):
+            if step := self._step(coarse, fine, self._limit, last if coarse is self._plan else None):
                 return step
         return None

@@ -18,7 +18,7 @@ from .two_level import TwoLevel, assembled, embedding
 
 Factor = Cholesky | TwoLevel
 AS_PRECONDITIONER = 0.03  # the error of a factorisation that an iteration then corrects in a few steps
-_MOST_ENTRIES = 2.6e8  # of a factorisation, a gigabyte; a larger form is solved by iteration
+_MOST_ENTRIES = 5e8  # in the factorisations of one form, two gigabytes; a larger form is solved by iteration
 _CORRECTED = 1e-6  # the error that is left in the energy norm; that of the energy itself is its square
 _ALONE = Team()
 
@@ -41,7 +41,7 @@ class Discretisation:
         """A form on any space of this mesh, once for each mask of unknowns held at zero."""
         space = operator.space
         elimination = self.elimination if space is self.space else Elimination(space, dissect(self.mesh))
-        if elimination.entries <= _MOST_ENTRIES or space.order == 1:
+        if len(fixed) * elimination.entries <= _MOST_ENTRIES or space.order == 1:
             return self.team.map(lambda mask: factorise(operator, mask, elimination, self.deadline, accuracy), fixed)
         linear = Space(self.mesh, 1)
         lift, matrix = embedding(linear, space), assembled(operator)

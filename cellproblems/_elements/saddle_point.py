@@ -6,6 +6,7 @@ import numpy as np
 
 from anisopore_core import ComputationError, RealArray
 
+from .._tetrahedra import lagrange
 from .assembly import restrict
 from .discretisation import AS_PRECONDITIONER, Discretisation
 from .space import Operator, Space, pinned
@@ -20,7 +21,7 @@ class StokesSolver:
 
     def __init__(self, on: Discretisation, theta: RealArray) -> None:
         self._on = on
-        self._pressure = Space(on.mesh, on.space.order - 1)
+        self.pressure_space = Space(on.mesh, on.space.order - 1)
         self._divergence = on.divergence.reshape(*on.divergence.shape[:2], -1)
 
         columns = defaultdict(list)
@@ -31,7 +32,7 @@ class StokesSolver:
         # The Schur complement acts as the mass matrix on short waves. On long ones, through narrow throats, it acts
         # as Darcy's law, with the temperature standing in for the local permeability.
         (self._mass,) = on.factorise(
-            restrict(on.mass, self._pressure), [np.zeros(self._pressure.size, bool)], AS_PRECONDITIONER
+            restrict(on.mass, self.pressure_space), [np.zeros(self.pressure_space.size, bool)], AS_PRECONDITIONER
         )
         self._linear = Space(on.mesh, 1)
         local = np.abs(on.space.gather(theta)).mean(axis=1)[:, None, None]
@@ -42,7 +43,7 @@ class StokesSolver:
         self._darcy = dict(
             zip(axes, on.factorise(darcy, [pinned(self._linear, axis) for axis in axes], 0.0), strict=True)
         )
-        self._copies = self._pressure.assemble(np.ones((*self._pressure.dofs.shape, 1)))
+        self._copies = self.pressure_space.assemble(np.ones((*self.pressure_space.dofs.shape, 1)))
 
     def _velocity(self, force: RealArray) -> RealArray:
         flat = force.reshape(len(force), -1)
@@ -54,29 +55,39 @@ class StokesSolver:
 
     def _div(self, velocity: RealArray) -> RealArray:
         local = self._on.space.gather(velocity).reshape(len(self._divergence), -1, velocity.shape[2])
-        return self._pressure.assemble(self._divergence @ local)
+        return self.pressure_space.assemble(self._divergence @ local)
 
     def push(self, pressure: RealArray) -> RealArray:
         """The loads ∫ p div v."""
-        local = self._divergence.swapaxes(1, 2) @ self._pressure.gather(pressure)
+        local = self._divergence.swapaxes(1, 2) @ self.pressure_space.gather(pressure)
         return self._on.space.assemble(local.reshape(len(local), -1, 3, pressure.shape[1]))
 
     def _precondition(self, residual: RealArray) -> RealArray:
-        embedding = self._linear.interpolation(self._pressure.order)
-        coarse = self._linear.assemble(embedding.T @ self._pressure.gather(residual / self._copies))
+        embedding = self._linear.interpolation(self.pressure_space.order)
+        coarse = self._linear.assemble(embedding.T @ self.pressure_space.gather(residual / self._copies))
         for axis, factor in self._darcy.items():
             flows = self._on.flows.odd_axis == axis
             coarse[:, flows] = factor.solve(coarse[:, flows])
         return (
-            self._mass.solve(residual) + self._pressure.assemble(embedding @ self._linear.gather(coarse)) / self._copies
+            self._mass.solve(residual)
+            + self.pressure_space.assemble(embedding @ self._linear.gather(coarse)) / self._copies
         )
 
-    def solve(self, force: RealArray, accuracy: float) -> tuple[RealArray, RealArray]:
+    def raised(self, lower: RealArray) -> RealArray:
+        """A pressure of one order less, given by element, in this solver's space."""
+        order = self.pressure_space.order
+        return (
+            self.pressure_space.assemble(lagrange.values(order - 1, lagrange.lattice(order) / order) @ lower)
+            / self._copies
+        )
+
+    def solve(self, force: RealArray, accuracy: float, guess: RealArray | None = None) -> tuple[RealArray, RealArray]:
         """The velocity for loads ∫ f·v, to a relative accuracy in the energy norm; and the pressure."""
-        velocity = self._velocity(force)
-        energy = unhindered = np.einsum("nck,nck->k", force, velocity)
+        net_force = force if guess is None else force - self.push(guess)
+        velocity = self._velocity(net_force)
+        energy = unhindered = np.einsum("nck,nck->k", net_force, velocity)
         residual = self._div(velocity)
-        pressure, search = np.zeros_like(residual), np.zeros_like(residual)
+        pressure, search = np.zeros_like(residual) if guess is None else guess.copy(), np.zeros_like(residual)
         previous, gain = np.ones(len(energy)), np.zeros(len(energy))
         for _ in range(_MAX_ITERATIONS):
             self._on.deadline.check()

@@ -16,10 +16,12 @@ from .._elements.discretisation import Discretisation
 from .._elements.saddle_point import StokesSolver
 
 
-def solve_stokes(on: Discretisation, solver: StokesSolver, accuracy: float) -> tuple[RealArray, dict[str, Any]]:
-    """The flow (size, 3, k) under a unit force along each open direction, and the parameters that it gives."""
+def solve_stokes(
+    on: Discretisation, solver: StokesSolver, accuracy: float, guess: RealArray | None
+) -> tuple[RealArray, RealArray, dict[str, Any]]:
+    """For a unit force along each open direction: the flow (size, 3, k), its pressure by element, and parameters."""
     force = on.unit_source[:, None, None] * on.flows.directions
-    velocity, pressure = solver.solve(force, accuracy)
+    velocity, pressure = solver.solve(force, accuracy, guess)
 
     def products(load: RealArray) -> RealArray:
         return np.tensordot(velocity, load, ((0, 1), (0, 1))) * on.flows.coupled
@@ -28,4 +30,5 @@ def solve_stokes(on: Discretisation, solver: StokesSolver, accuracy: float) -> t
     net_force = force - solver.push(pressure)
     velocity = velocity @ np.linalg.solve(products(on.laplacian @ velocity), products(net_force))
     loads = {"permeability": net_force, "velocity_moment": on.mass @ velocity}
-    return velocity, {key: on.flows.tensor(products(load)) / on.box_volume for key, load in loads.items()}
+    parameters = {key: on.flows.tensor(products(load)) / on.box_volume for key, load in loads.items()}
+    return velocity, solver.pressure_space.gather(pressure), parameters

@@ -60,15 +60,18 @@ def split_chords(mesh: Mesh, feature: MaskArray) -> Mesh:
     return split_edges(mesh, mesh.vertices_of(feature)[mesh.tets[:, EDGES]].all(axis=2) & ~feature)
 
 
-def add_layers(mesh: Mesh, feature: MaskArray, layers: int) -> Mesh:
-    """Thin layers of elements along a feature given as edges (n, 6), each a quarter as thick as the last."""
-    if not layers or not feature.any():
+def add_layers(mesh: Mesh, feature: MaskArray, layers: int | IndexArray) -> Mesh:
+    """Thin layers of elements along a feature given as edges (n, 6), each a quarter as thick as the last.
+
+    layers: how many; or for each point, how many there are around it.
+    """
+    depth = mesh.vertices_of(feature) * layers
+    if not depth.any():
         return mesh
-    on_feature = mesh.vertices_of(feature)
     mesh = split_chords(mesh, feature)
-    for _ in range(layers):
-        on_feature = np.pad(on_feature, (0, len(mesh.points) - len(on_feature)))
-        mesh = split_edges(mesh, on_feature[mesh.tets[:, EDGES]].sum(axis=2) == 1, on_feature)
+    for layer in range(depth.max()):
+        centres = np.pad(depth > layer, (0, len(mesh.points) - len(depth)))
+        mesh = split_edges(mesh, centres[mesh.tets[:, EDGES]].sum(axis=2) == 1, centres)
     return mesh
 
 
