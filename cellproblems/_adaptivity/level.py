@@ -20,6 +20,7 @@ from .._problems.thermal import solve_thermal
 # The iterations stop on the velocity's error. That of the permeability is its square, so they can stop early.
 _STATIC_ACCURACY, _STATIC_SHARE = 2e-3, 1 / 3  # at most; and as a share of the tolerance
 _LANCZOS_ACCURACY, _LANCZOS_SHARE = 0.01, 2.0  # each Lanczos step corrects what the last one left
+_SINGLE_FROM = 1e-3  # at this tolerance and above, the divergence in single precision is good to a thousandth of it
 _ROUNDING_SHARE = 1 / 50  # of the tolerance, for a factorisation in single precision; again its square counts
 _THERMAL_SHARE = 1 / 4  # of the tolerance, for the thermal response, whose steps cost little
 
@@ -94,7 +95,7 @@ def solve_level(
 
     `lower` gives the solution of one order less on the same mesh, from which the Stokes iterations start.
     """
-    on.assemble()
+    on.assemble(np.float32 if tolerance >= _SINGLE_FROM else np.float64)
     potential_flow = on.team.start(lambda: solve_potential(on, lift))
     on.factorise_laplacians(_ROUNDING_SHARE * tolerance)
     theta, thermal = solve_thermal(on)
@@ -112,7 +113,7 @@ def solve_level(
 
 def solve_potential_level(on: Discretisation, lift: Callable[[], RealArray], settled: Level) -> Level:
     """The potential flow alone, at a third of the cost. The other parameters, and all the fields, stay as `settled`."""
-    on.assemble(for_stokes=False)
+    on.assemble(divergence=None)
     zeta, potential, strain = solve_potential(on, lift)
     parameters = replace(settled.parameters, porosity=on.unit_source.sum() / on.box_volume, **potential)
     roughness = _roughness(on, parameters, np.zeros(on.space.size), zeta, np.zeros_like(zeta)[:, None])

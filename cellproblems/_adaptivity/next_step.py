@@ -91,10 +91,11 @@ class Refinement:
     """Call `first`, then `next` until the error is small enough or it returns None at the size limit.
 
     Once `settled` is set to a level, only the potential flow is refined beyond it.
+    Where the viscous length is not determined, the wall's lift is not needed.
     """
 
-    def __init__(self, flows: Flows, settings: Settings) -> None:
-        self._flows, self._settings = flows, settings
+    def __init__(self, flows: Flows, settings: Settings, with_lift: bool) -> None:
+        self._flows, self._settings, self._with_lift = flows, settings, with_lift
         self.settled: Level | None = None
 
     @property
@@ -111,7 +112,7 @@ class Refinement:
         return on if on.space.size <= limit else None
 
     def _solve(self, plan: _Plan, on: Discretisation, lower: Callable[[], Level] | None = None) -> Level:
-        lift = partial(plan.base.lift, on.mesh)
+        lift = partial(plan.base.lift, on.mesh) if self._with_lift else partial(np.zeros_like, on.mesh.nodes)
         if self.settled:
             return solve_potential_level(on, lift, self.settled)
         return solve_level(on, lift, self._settings.tolerance, self._settings.top, lower)

@@ -120,7 +120,7 @@ def solve_to_tolerance(
 ) -> tuple[CellParameters, DirectResponse | None, CellFields]:
     """In the units of the mesh. The parameters are those of the first step that meets the tolerance for them."""
     mesh, flows, warnings = _open_mesh(meshed)
-    refinement, tolerance = Refinement(flows, settings), settings.tolerance
+    refinement, tolerance = Refinement(flows, settings, not meshed.contacts), settings.tolerance
     step: Step | None = refinement.first(mesh)
     best, response, settled = np.inf, None, dict[str, float]()
     for count in range(_MAX_STEPS):

@@ -5,6 +5,7 @@ geometric factors of all elements multiply a table of scikit-fem's reference sha
 The tests check that both give the same matrices.
 """
 
+from dataclasses import dataclass
 from functools import cache
 from typing import NamedTuple
 
@@ -17,6 +18,7 @@ from .._tetrahedra import lagrange
 from .._tetrahedra.mesh import GEOMETRY_ORDER
 from .space import Operator, Space, reference_basis
 
+Precision = type[np.floating]
 _CHUNK = 128  # elements at a time, so that their geometric factors stay in the processor's cache
 
 
@@ -39,11 +41,31 @@ def geometry(space: Space, chunk: slice) -> tuple[RealArray, RealArray]:
     return cofactor, np.abs(determinant) * lagrange.quadrature(3, count)[1]
 
 
+@dataclass(frozen=True, eq=False)
+class Mass:
+    """∫ u v, kept as the measure (elements, points). It is applied too seldom to pay for its matrices."""
+
+    space: Space
+    dx: RealArray
+
+    def __matmul__(self, vector: RealArray) -> RealArray:
+        values = reference_basis(self.space.order, points_per_axis(self.space.order))[0]
+        local = self.space.gather(vector.reshape(len(vector), -1))
+        for chunk in chunks(self.space):
+            local[chunk] = values.T @ (values @ local[chunk] * self.dx[chunk, :, None])
+        return self.space.assemble(local).reshape(vector.shape)
+
+    def on(self, space: Space) -> Operator:
+        """Its matrices, on this space or one of lower order."""
+        table = _mass_table(space.order, points_per_axis(self.space.order))
+        return Operator(space, (self.dx @ table).take(_unpacking(space.dofs.shape[1]), axis=1))
+
+
 class Forms(NamedTuple):
     """∫ ∇u·∇v, ∫ u v, ∫ q ∂u/∂x_c as (elements, q nodes, u nodes, c) with q of one order less, ∫ v and ∫ ∇v."""
 
     laplacian: Operator
-    mass: Operator
+    mass: Mass
     divergence: RealArray
     unit_source: RealArray
     uniform_flow: RealArray
@@ -83,36 +105,35 @@ def _derivatives(order: int) -> RealArray:
 def _divergence(order: int, weighted: RealArray) -> RealArray:
     """From dx J⁻ᵀ. The mass matrices of one order less, weighted by it, are multiplied by the reference gradients."""
     count, lower = weighted.shape[2], len(lagrange.lattice(order - 1))
-    table = _mass_table(order - 1, points_per_axis(order))
+    table = _mass_table(order - 1, points_per_axis(order)).astype(weighted.dtype)
     masses = (weighted.transpose(2, 1, 0, 3).reshape(9 * count, -1) @ table).reshape(3 * count, -1)
     places = _unpacking(lower)[:, None] + table.shape[1] * np.arange(3)[:, None]
-    products = masses.take(places, axis=1).reshape(-1, 3 * lower) @ _derivatives(order)
+    products = masses.take(places, axis=1).reshape(-1, 3 * lower) @ _derivatives(order).astype(weighted.dtype)
     return products.reshape(count, 3, lower, -1).transpose(0, 2, 3, 1)
 
 
-def assemble_forms(space: Space, for_stokes: bool, team: Team) -> Forms:
-    """The mass and the divergence are left empty unless they are for the Stokes flow."""
+def assemble_forms(space: Space, precision: Precision | None, team: Team) -> Forms:
+    """`precision` is that of the divergence, which is left empty without one."""
     (count, nodes), order = space.dofs.shape, space.order
     values, slopes = reference_basis(order, points_per_axis(order))
     stiffness_table, unpacking = _stiffness_table(order), _unpacking(nodes)
-    stiffness, mass = np.empty((count, nodes, nodes)), np.empty((count * for_stokes, nodes, nodes))
-    divergence = np.empty((count * for_stokes, len(lagrange.lattice(order - 1)), nodes, 3))
-    source, flow = np.empty((count, nodes)), np.empty((count, nodes, 3))
+    stiffness, measure = np.empty((count, nodes, nodes)), np.empty((count, len(values)))
+    divergence = np.empty((count if precision else 0, len(lagrange.lattice(order - 1)), nodes, 3), precision)
+    flow = np.empty((count, nodes, 3))
 
     def fill(chunk: slice) -> None:
         inverse, dx = geometry(space, chunk)
         weighted = inverse * dx
         metric = np.concatenate([np.einsum("ceq,ceq->eq", weighted[a], inverse[b]) for a, b in COMPONENTS], axis=1)
         (metric @ stiffness_table).take(unpacking, axis=1, out=stiffness[chunk], mode="clip")
-        source[chunk] = dx @ values
+        measure[chunk] = dx
         flow[chunk] = np.tensordot(weighted, slopes, ((0, 3), (1, 0))).transpose(1, 2, 0)
-        if for_stokes:
-            (dx @ _mass_table(order, points_per_axis(order))).take(unpacking, axis=1, out=mass[chunk], mode="clip")
-            divergence[chunk] = _divergence(order, weighted)
+        if precision:
+            divergence[chunk] = _divergence(order, weighted.astype(precision))
 
     team.map(fill, chunks(space))
-    vectors = space.assemble(source), space.assemble(flow)
-    return Forms(Operator(space, stiffness), Operator(space, mass), divergence, *vectors)
+    vectors = space.assemble(measure @ values), space.assemble(flow)
+    return Forms(Operator(space, stiffness), Mass(space, measure), divergence, *vectors)
 
 
 def restrict(operator: Operator, space: Space) -> Operator:

@@ -15,6 +15,7 @@ from anisopore_core import ComputationError, IndexArray, MaskArray, RealArray
 
 from .._deadline import Deadline
 from .._machine_code import run
+from .._team import Team
 from .elimination import Elimination, Fronts
 from .space import Operator
 
@@ -59,20 +60,24 @@ class Cholesky:
 
 
 def _factorised(
-    operator: Operator, fronts: Fronts, elements: IndexArray, kind: type[np.floating], deadline: Deadline
+    operator: Operator, fronts: Fronts, elements: IndexArray, kind: type[np.floating], deadline: Deadline, team: Team
 ) -> Cholesky | None:
     """None if the form is not positive definite in this precision."""
-    nodes, panels = operator.blocks.shape[1], np.empty(fronts.entries, kind)
-    form = nodes, elements, fronts.element_unknowns, np.ascontiguousarray(operator.blocks)
-    place_of, places = np.full(len(fronts.order) + 1, -1, np.int32), np.empty(max(fronts.largest, nodes), np.int32)
-    memory = panels, np.empty(fronts.room, kind), place_of, places
-    blas = _routines("s" if kind is np.float32 else "d"), _LETTERS, np.array([1, -1], kind), np.zeros(4, np.int64)
-    for first in range(0, len(fronts.table), _FRONTS_AT_A_TIME):
-        deadline.check()
-        end = min(first + _FRONTS_AT_A_TIME, len(fronts.table))
-        if run(_KERNELS, "factorise", first, end, fronts.table, fronts.unknowns, *form, *memory, *blas):
-            return None
-    return Cholesky(fronts, panels)
+    nodes, panels, updates = operator.blocks.shape[1], np.empty(fronts.entries, kind), np.empty(fronts.room, kind)
+    form = fronts.table, fronts.unknowns, nodes, elements, fronts.element_unknowns, operator.blocks
+    blas = _routines("s" if kind is np.float32 else "d"), _LETTERS, np.array([1, -1], kind)
+
+    def eliminate(numbers: range) -> bool:
+        place_of, places = np.full(len(fronts.order) + 1, -1, np.int32), np.empty(fronts.largest + nodes, np.int32)
+        memory = panels, updates, place_of, places, *blas, np.zeros(4, np.int64)
+        for first in numbers[::_FRONTS_AT_A_TIME]:
+            deadline.check()
+            if run(_KERNELS, "factorise", first, min(first + _FRONTS_AT_A_TIME, numbers.stop), *form, *memory):
+                return False
+        return True
+
+    is_definite = all(team.map(eliminate, fronts.halves)) and eliminate(range(len(fronts.table))[-1:])
+    return Cholesky(fronts, panels) if is_definite else None
 
 
 def _error(factor: Cholesky, operator: Operator) -> float:
@@ -84,16 +89,21 @@ def _error(factor: Cholesky, operator: Operator) -> float:
 
 
 def factorise(
-    operator: Operator, fixed: MaskArray, elimination: Elimination, deadline: Deadline, accuracy: float = 0.0
+    operator: Operator,
+    fixed: MaskArray,
+    elimination: Elimination,
+    deadline: Deadline,
+    team: Team,
+    accuracy: float = 0.0,
 ) -> Cholesky:
     """With some unknowns held at zero. It is in single precision if its solutions then have the relative `accuracy`."""
     fronts = elimination.fronts(fixed)
     if accuracy and len(fronts.order) > _SINGLE_FROM:
-        factor = _factorised(operator, fronts, elimination.elements, np.float32, deadline)
+        factor = _factorised(operator, fronts, elimination.elements, np.float32, deadline, team)
         if factor and _error(factor, operator) < accuracy:
             return factor
         del factor
-    factor = _factorised(operator, fronts, elimination.elements, np.float64, deadline)
+    factor = _factorised(operator, fronts, elimination.elements, np.float64, deadline, team)
     if factor is None:
         raise ComputationError("a finite element matrix is singular: the mesh has degenerate elements")
     return factor

@@ -2,13 +2,15 @@
 
 from collections.abc import Sequence
 
+import numpy as np
+
 from anisopore_core import MaskArray, RealArray
 
 from .._deadline import Deadline
 from .._team import Team
 from .._tetrahedra.connectivity import Flows
 from .._tetrahedra.mesh import Mesh
-from .assembly import assemble_forms, restrict
+from .assembly import Precision, assemble_forms, restrict
 from .cholesky import Cholesky, factorise
 from .conjugate_gradients import conjugate_gradients
 from .dissection import dissect
@@ -19,7 +21,7 @@ from .two_level import TwoLevel, assembled, embedding
 Factor = Cholesky | TwoLevel
 AS_PRECONDITIONER = 0.03  # the error of a factorisation that an iteration then corrects in a few steps
 _MOST_ENTRIES = 5e8  # in the factorisations of one form, two gigabytes; a larger form is solved by iteration
-_CORRECTED = 1e-6  # the error that is left in the energy norm; that of the energy itself is its square
+_CORRECTED = 1e-5  # the error that is left in the energy norm; that of the energy itself is its square
 _ALONE = Team()
 
 
@@ -31,9 +33,9 @@ class Discretisation:
         self.space = Space(mesh, order)
         self.box_volume = float(mesh.size.prod())
 
-    def assemble(self, for_stokes: bool = True) -> None:
-        """Compute the element matrices: for the Stokes and the thermal problem, or for the potential flow alone."""
-        forms = self.team.start(lambda: assemble_forms(self.space, for_stokes, self.team))
+    def assemble(self, divergence: Precision | None = np.float64) -> None:
+        """Compute the element matrices. The divergence is the largest, and only the Stokes flow needs it."""
+        forms = self.team.start(lambda: assemble_forms(self.space, divergence, self.team))
         self.elimination = Elimination(self.space, dissect(self.mesh))
         self.laplacian, self.mass, self.divergence, self.unit_source, self.uniform_flow = forms()
 
@@ -42,7 +44,9 @@ class Discretisation:
         space = operator.space
         elimination = self.elimination if space is self.space else Elimination(space, dissect(self.mesh))
         if len(fixed) * elimination.entries <= _MOST_ENTRIES or space.order == 1:
-            return self.team.map(lambda mask: factorise(operator, mask, elimination, self.deadline, accuracy), fixed)
+            return self.team.map(
+                lambda mask: factorise(operator, mask, elimination, self.deadline, self.team, accuracy), fixed
+            )
         linear = Space(self.mesh, 1)
         lift, matrix = embedding(linear, space), assembled(operator)
         coarse = self.factorise(restrict(operator, linear), [lift.T @ mask > 0 for mask in fixed], AS_PRECONDITIONER)

@@ -39,6 +39,12 @@ class Fronts:
     room: int
     largest: int
 
+    @property
+    def halves(self) -> tuple[range, range]:
+        """The fronts under the two children of the last."""
+        middle = len(self.table) // 2
+        return range(middle), range(middle, 2 * middle)
+
 
 class Elimination:
     """A binary tree over the elements of a space. Any form and any boundary condition on it can share one."""
@@ -70,7 +76,8 @@ class Elimination:
 
         last, height = np.divmod(nodes, _HEIGHTS)
         self._left_child = np.where(height > 0, np.arange(len(nodes)) - 2**height, -1)
-        self._slot = 2 * height + (last >> height & 1)  # an update waits only for that of its sibling
+        # An update waits only for that of its sibling. The two halves of the tree share no room, so threads can.
+        self._slot = 4 * height + 2 * (last >= 2**depth // 2) + (last >> height & 1)
         self._element_counts = np.bincount(leaf, minlength=2**depth)[last] * (height == 0)
 
     @property

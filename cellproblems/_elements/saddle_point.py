@@ -12,6 +12,7 @@ from .discretisation import AS_PRECONDITIONER, Discretisation
 from .space import Operator, Space, pinned
 
 _MAX_ITERATIONS = 1000  # ordinary cells take about ten, and narrow throats a few hundred
+_COLUMNS_FOR_ONE = 5  # more loads on one factorisation are shared between two threads
 _CANCELLED = 1e-3  # if the pressure leaves less of the energy, the rounding of the steps shows in their sum
 _LEAST_PERMEABILITY = 1e-6  # of the largest, so that Darcy's operator stays regular in a corner with no flow
 
@@ -27,12 +28,16 @@ class StokesSolver:
         columns = defaultdict(list)
         for column, (component, flow) in enumerate(np.ndindex(3, len(on.flows.odd_axis))):
             columns[on.odd_axes(component, flow)].append(column)
-        self._laplacians = [(on.wall_laplacians[key], group) for key, group in columns.items()]
+        self._laplacians = [
+            (on.wall_laplacians[key], part)
+            for key, group in columns.items()
+            for part in np.array_split(group, 1 + bool(on.team.pool and len(group) > _COLUMNS_FOR_ONE))
+        ]
 
         # The Schur complement acts as the mass matrix on short waves. On long ones, through narrow throats, it acts
         # as Darcy's law, with the temperature standing in for the local permeability.
         (self._mass,) = on.factorise(
-            restrict(on.mass, self.pressure_space), [np.zeros(self.pressure_space.size, bool)], AS_PRECONDITIONER
+            on.mass.on(self.pressure_space), [np.zeros(self.pressure_space.size, bool)], AS_PRECONDITIONER
         )
         self._linear = Space(on.mesh, 1)
         local = np.abs(on.space.gather(theta)).mean(axis=1)[:, None, None]
@@ -54,12 +59,13 @@ class StokesSolver:
         return velocity.reshape(force.shape)
 
     def _div(self, velocity: RealArray) -> RealArray:
-        local = self._on.space.gather(velocity).reshape(len(self._divergence), -1, velocity.shape[2])
+        local = self._on.space.gather(velocity.astype(self._divergence.dtype))
+        local = local.reshape(len(local), -1, velocity.shape[2])
         return self.pressure_space.assemble(self._divergence @ local)
 
     def push(self, pressure: RealArray) -> RealArray:
         """The loads ∫ p div v."""
-        local = self._divergence.swapaxes(1, 2) @ self.pressure_space.gather(pressure)
+        local = self._divergence.swapaxes(1, 2) @ self.pressure_space.gather(pressure.astype(self._divergence.dtype))
         return self._on.space.assemble(local.reshape(len(local), -1, 3, pressure.shape[1]))
 
     def _precondition(self, residual: RealArray) -> RealArray:

@@ -18,6 +18,7 @@ from .._tetrahedra.connectivity import components
 from .._tetrahedra.lagrange import OPPOSITE
 from .._tetrahedra.mesh import Mesh
 
+_CHUNK = 512  # elements at a time, so that their values stay in the processor's cache
 _TOPOLOGIES: WeakKeyDictionary[Mesh, skfem.MeshTet] = WeakKeyDictionary()  # the spaces on one mesh share it
 
 
@@ -112,8 +113,11 @@ class Operator:
         """For each element and field (size, components, k): the energy that one order less could not represent."""
         order = self.space.order
         lower = lagrange.values(order - 1, lagrange.lattice(order) / order) @ self.space.interpolation(order - 1)
-        rest = (np.eye(len(lower)) - lower) @ self.space.gather(fields.reshape(len(fields), -1))
-        return np.sum(rest * (self.blocks @ rest), axis=1).reshape(-1, *fields.shape[1:]).sum(axis=1)
+        flat, energy = fields.reshape(len(fields), -1), []
+        for start in range(0, len(self.blocks), _CHUNK):
+            rest = (np.eye(len(lower)) - lower) @ flat.take(self.space.dofs[start : start + _CHUNK], axis=0)
+            energy.append(np.einsum("enk,enk->ek", rest, self.blocks[start : start + _CHUNK] @ rest))
+        return np.concatenate(energy).reshape(-1, *fields.shape[1:]).sum(axis=1)
 
 
 def pinned(space: Space, odd_axis: int) -> MaskArray:

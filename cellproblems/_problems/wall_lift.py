@@ -12,7 +12,6 @@ from anisopore_core import MaskArray, RealArray
 from .._deadline import Deadline
 from .._elements.assembly import assemble_forms
 from .._elements.cholesky import factorise
-from .._elements.discretisation import AS_PRECONDITIONER
 from .._elements.dissection import dissect
 from .._elements.elimination import Elimination
 from .._elements.space import Space
@@ -26,6 +25,7 @@ SHARP_DEG = 15.0  # a smaller bend is the faceting of a smooth wall
 _REACH = 0.2  # of an edge's vector, in units of the box's shortest side
 _LEAST_SHARP = 3e-4  # the least eigenvalue trusted at a jutting edge, which allows knife edges of 2°
 _LEAST_ELSEWHERE = 0.1  # and elsewhere, where V then stays of order one
+_ANY_LIFT = 0.03  # the accuracy of the harmonic field; the identity holds for any V inside the fluid
 _PAIRS = 100_000  # of targets and sources at a time, which fit in the processor's cache
 
 
@@ -92,12 +92,12 @@ def wall_lift(mesh: Mesh, bends: RealArray, deadline: Deadline) -> RealArray:
         field[away] = _spread(quartic, sharp, on_edges, positions[away])
 
     missing = _onto_wall(quadratic, bends, field) - field
-    laplacian, elimination = assemble_forms(quadratic, False, Team()).laplacian, Elimination(quadratic, dissect(mesh))
+    laplacian, elimination = assemble_forms(quadratic, None, Team()).laplacian, Elimination(quadratic, dissect(mesh))
     load = laplacian @ missing
     for axes in (*np.flatnonzero(mesh.mirror)[:, None], np.flatnonzero(~mesh.mirror)):
         if len(axes):
             fixed = quadratic.on_wall | quadratic.on_mirror[:, axes[0]]
-            factor = factorise(laplacian, fixed, elimination, deadline, AS_PRECONDITIONER)  # any V inside will do
+            factor = factorise(laplacian, fixed, elimination, deadline, Team(), _ANY_LIFT)
             field[:, axes] += missing[:, axes] - factor.solve(load[:, axes])
 
     fine = np.empty((quartic.size, 3))

@@ -56,7 +56,7 @@ def test_the_fast_assembly_gives_the_matrices_of_scikit_fem_forms(order):
     )
     for blocks, rows, expected in (
         (on.laplacian.blocks, space, forms.laplacian.assemble(basis)),
-        (on.mass.blocks, space, forms.mass.assemble(basis)),
+        (on.mass.on(space).blocks, space, forms.mass.assemble(basis)),
         *((on.divergence[..., axis], lower, forms.divergence.assemble(basis, test, axis=axis)) for axis in range(3)),
     ):
         assert abs(assembled(blocks, rows.unwrapped, space.unwrapped) - expected).max() < 1e-12
@@ -71,10 +71,10 @@ def test_the_fast_assembly_gives_the_matrices_of_scikit_fem_forms(order):
 def test_cholesky_against_scipy(pore, accuracy, is_exact, monkeypatch):
     monkeypatch.setattr("cellproblems._elements.cholesky._SINGLE_FROM", 0)
     space = Space(pore, 4)
-    laplacian = assemble_forms(space, False, Team()).laplacian
+    laplacian = assemble_forms(space, None, Team()).laplacian
     load, elimination = np.random.default_rng(0).normal(size=(space.size, 2)), Elimination(space, dissect(pore))
     for fixed in (space.on_wall, space.on_wall | (np.arange(space.size) < 400)):
-        factor = factorise(laplacian, fixed, elimination, Deadline(), accuracy)
+        factor = factorise(laplacian, fixed, elimination, Deadline(), Team(), accuracy)
         assert factor.is_exact == is_exact and len(factor.fronts.table) > 7
         found, matrix = factor.solve(load), assembled(laplacian.blocks, space.dofs, space.dofs)[~fixed][:, ~fixed]
         expected = spsolve(matrix.tocsc(), load[~fixed])
