@@ -1,5 +1,6 @@
 """Refine a meshed cell until its parameters, and its response if asked for, meet the tolerance."""
 
+import itertools
 from dataclasses import replace
 
 import numpy as np
@@ -115,41 +116,69 @@ def _shortfall_warning(parameters: CellParameters, meshed: MeshedCell, settings:
     return [shortfall_warning(parameters, settings.tolerance, limit)]
 
 
+def _aim(parameters: CellParameters, meshed: MeshedCell, tolerance: float) -> float:
+    """The error at which refinement ends."""
+    return max(tolerance, _AT_FLOOR * geometry_error(parameters, meshed.deviation))
+
+
+def _static(
+    refinement: Refinement, step: Step, meshed: MeshedCell, settings: Settings
+) -> tuple[CellParameters, Level, Step]:
+    """Refine for the parameters. Also the last level that has all the fields, and the last step."""
+    tolerance, whole, settled = settings.tolerance, step.fine, dict[str, float]()
+    for count in itertools.count(1):
+        parameters = _parameters(step, meshed, tolerance)
+        parameters = replace(parameters, relative_error={**parameters.relative_error, **settled})
+        error, level = np.nanmax(list(parameters.relative_error.values())), step.fine
+        whole = whole if settled else level
+        settings.progress(f"order {level.space.order}, {level.space.size} unknowns: error at most {100 * error:.2g} %")
+        if error <= _aim(parameters, meshed, tolerance) or count == _MAX_STEPS:
+            break
+        errors = {key: parameters.relative_error[key] for key in _NO_POTENTIAL}
+        if not (settled or settings.top) and max(errors.values()) <= tolerance:
+            refinement.settled, settled = level, errors
+        roughness = level.roughness[1] if settled else level.roughness.sum(axis=0)
+        if not meshed.contacts:
+            roughness = roughness + _WALL_ROUGHNESS_SHARE * level.wall_roughness.sum(axis=1)
+        if not (finer := refinement.next(level, roughness, error / tolerance)):
+            break
+        step = finer
+    return parameters, whole, step
+
+
+def _dynamic(refinement: Refinement, step: Step, meshed: MeshedCell, settings: Settings) -> DirectResponse:
+    """Refine for the response."""
+    s = settings.top * np.logspace(-4, 0, 25)
+    for count in itertools.count(1):
+        response, level = _response(step, meshed, settings.tolerance), step.fine
+        error = np.max(response.permeability_errors(s, s))
+        settings.progress(f"response at order {level.space.order}: error at most {100 * error:.2g} %")
+        if error <= _aim(level.parameters, meshed, settings.tolerance) or count == _MAX_STEPS:
+            break
+        roughness = level.roughness.sum(axis=0) + level.dynamic_roughness
+        if not (finer := refinement.next(level, roughness, error / settings.tolerance)):
+            break
+        step = finer
+    return response
+
+
 def solve_to_tolerance(
     meshed: MeshedCell, settings: Settings
 ) -> tuple[CellParameters, DirectResponse | None, CellFields]:
-    """In the units of the mesh. The parameters are those of the first step that meets the tolerance for them."""
+    """In the units of the mesh.
+
+    A thin boundary layer needs layers along the whole wall, which serve a sharp edge less well. The response then
+    gets meshes of its own; otherwise it is solved with the parameters.
+    """
     mesh, flows, warnings = _open_mesh(meshed)
-    refinement, tolerance = Refinement(flows, settings, not meshed.contacts), settings.tolerance
-    step: Step | None = refinement.first(mesh)
-    best, response, settled = np.inf, None, dict[str, float]()
-    for count in range(_MAX_STEPS):
-        if step is None:
-            break
-        candidate, space = _parameters(step, meshed, tolerance), step.fine.space
-        candidate = replace(candidate, relative_error={**candidate.relative_error, **settled})
-        error = np.nanmax(list(candidate.relative_error.values()))
-        roughness = step.fine.roughness.sum(axis=0)
-        if not meshed.contacts:
-            roughness += _WALL_ROUGHNESS_SHARE * step.fine.wall_roughness.sum(axis=1)
-        if best > tolerance:
-            best, parameters = error, candidate
-            if not settled:
-                fields = _sample(step.fine, flows, meshed)
-        if settings.top:
-            response = _response(step, meshed, tolerance)
-            if best <= tolerance:
-                s = settings.top * np.logspace(-4, 0, 25)
-                error = np.max(response.permeability_errors(s, s))
-                roughness = roughness + step.fine.dynamic_roughness
-        settings.progress(f"order {space.order}, {space.size} unknowns: error at most {100 * error:.2g} %")
-        floor = _AT_FLOOR * geometry_error(parameters, meshed.deviation)
-        if error <= max(tolerance, floor) or count + 1 == _MAX_STEPS:
-            break
-        if not (settled or settings.top) and all(candidate.relative_error[key] <= tolerance for key in _NO_POTENTIAL):
-            refinement.settled, settled = step.fine, {key: candidate.relative_error[key] for key in _NO_POTENTIAL}
-            roughness = roughness - step.fine.roughness[[0, 2]].sum(axis=0)
-        step = refinement.next(step.fine, roughness, error / tolerance)
+    first = replace(settings, top=0.0, wall_top=0.0) if settings.wall_top else settings
+    refinement = Refinement(flows, first, not meshed.contacts)
+    parameters, whole, step = _static(refinement, refinement.first(mesh), meshed, first)
+    fields = _sample(whole, flows, meshed)
+    if settings.wall_top:
+        refinement = Refinement(flows, settings, with_lift=False)
+        step = refinement.first(mesh)
+    response = _dynamic(refinement, step, meshed, settings) if settings.top else None
     warnings += _shortfall_warning(parameters, meshed, settings) + axes_warning(parameters)
     if meshed.nudged:
         parameters = with_lost_detail(parameters, float(edge_bends(mesh).max()))
