@@ -1,7 +1,7 @@
 """Speed and memory, each beside its peer in the same run. Needs `pip install -e ".[benchmark]"` and Linux or macOS.
 
     python scripts/benchmark.py [paper grain validate response layer retrieval help frequencies growth study
-                                 gyroid scan voxels]
+                                 gyroid scan voxels everyday]
 
 Each pair is timed in turn several times, and the medians are compared.
 """
@@ -28,6 +28,7 @@ PEER = [PEER_PYTHON, str(Path(__file__).with_name("ngsolve_peer.py"))]
 ANISOPORE = [str(Path(sys.executable).with_name("anisopore"))]
 FOAM = Material(0.96, [1.5e-9, 2.4e-9, 1e-9], [1.5, 1.25, 1.1], [70e-6, 110e-6, 90e-6], 220e-6, 4.5e-9)
 GRAIN = '[[cell.shapes]]\ntype = "ellipsoid"\nsemi_axes = [0.45, 0.3, 0.2]\nrotation_deg = [30, 45, 60]\ncenter = {}\n'
+PORE = '[[cell.shapes]]\ntype = "ellipsoid"\nsemi_axes = [0.66, 1.32, 1.98]\n'
 FLUID = '[cell]\nscale = 1\nbackground = "fluid"\nsize = {}\n'
 
 
@@ -48,8 +49,8 @@ class Command:
             self.output, self.megabytes = output.read(), usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
 
 
-def compare(name: str, ours: Callable[[], Any], theirs: Callable[[], Any], rounds: int = 5) -> None:
-    """Print both median times and their ratio."""
+def compare(name: str, ours: Callable[[], Any], theirs: Callable[[], Any], rounds: int = 5) -> tuple[float, float]:
+    """Print both median times and their ratio, and return the times."""
     times: tuple[list[float], list[float]] = [], []
     for _ in range(rounds):
         for work, record in zip((ours, theirs), times, strict=True):
@@ -63,6 +64,7 @@ def compare(name: str, ours: Callable[[], Any], theirs: Callable[[], Any], round
         else ""
     )
     print(f"{name}: {a:.3g} s beside {b:.3g} s = {a / b:.2f} x{memory}", flush=True)
+    return a, b
 
 
 def cell_command(case: str, *options: Any) -> Command:
@@ -107,15 +109,24 @@ def validate() -> None:
 
 
 def response() -> None:
-    """The exact response at 3 and at 3,000 frequencies, on the meshes of the static solve."""
-    for count in (3, 3000):
+    """The exact response at 3 and at 3,000 frequencies; and at ten times the scale, with a thin boundary layer."""
+    Path("large.toml").write_text('[cell]\nscale = "2 mm"\nsize = [1, 2, 3]\n' + PORE)
+    for case, count in (("paper", 3), ("paper", 3000), ("large.toml", 3)):
         band = ",".join(f"{f:.6g}" for f in np.geomspace(10, 1e4, count))
-        compare(
-            f"exact response at {count} frequencies / static",
-            cell_command("paper", "--frequencies", band),
-            cell_command("paper"),
-            3,
-        )
+        name = f"exact response of {case} at {count} frequencies / static"
+        compare(name, cell_command(case, "--frequencies", band), cell_command(case), 3)
+
+
+def everyday() -> None:
+    """Cells beside another version. EARLIER is its `anisopore` command, and CASES replaces the ready cells."""
+    if "EARLIER" not in os.environ:
+        print("everyday: set EARLIER to the anisopore command of another installation")
+        return
+    total = np.zeros(2)
+    for case in os.environ.get("CASES", "kelvin-struts woodpile perforated-plate").split():
+        ours = cell_command(case)
+        total += compare(Path(case).stem, ours, Command(os.environ["EARLIER"], *ours.arguments[1:]), 1)
+    print(f"in all: {total[0]:.3g} s beside {total[1]:.3g} s = {total[0] / total[1]:.2f} x")
 
 
 def layer() -> None:
@@ -242,7 +253,7 @@ def study() -> None:
 
 
 BENCHMARKS = {each.__name__: each for each in (paper, grain, validate, response, layer, frequencies, growth, study)}
-BENCHMARKS |= {each.__name__: each for each in (gyroid, scan, voxels)}
+BENCHMARKS |= {each.__name__: each for each in (gyroid, scan, voxels, everyday)}
 BENCHMARKS |= {"retrieval": closed_form, "help": help_text}
 
 if __name__ == "__main__":

@@ -28,7 +28,6 @@ from .next_step import Refinement, Step
 _MAX_STEPS = 12  # the size limit is usually met first
 _ROUNDING = 1e-9  # no estimate claims less
 _STOKES_SHARE = 1 / 30  # of the tolerance: what the Stokes iterations leave in the static tortuosity
-_RESPONSE_SHARE = 1 / 50  # and what they leave in the response
 _WALL_ROUGHNESS_SHARE = 0.25  # on knife edges and membranes, the error of Λ was up to 0.16 of its weighted roughness
 _SPREADS = 2  # directions that should be equal share part of their error, taken to be as large as their spread
 # What the thermal and the Stokes problem give. The viscous length often needs a finer mesh than these do.
@@ -78,12 +77,13 @@ def _parameters(step: Step, meshed: MeshedCell, tolerance: float) -> CellParamet
     return replace(fine, relative_error=errors, discretisation=discretisation)
 
 
-def _response(step: Step, meshed: MeshedCell, tolerance: float) -> DirectResponse:
-    fine, coarse = step.fine, step.coarse
-    floor = geometry_error(fine.parameters, meshed.deviation) + _RESPONSE_SHARE * tolerance
-    return DirectResponse(
-        fine.parameters.porosity, fine.viscous + coarse.viscous[:1], fine.thermal + coarse.thermal[:1], floor
-    )
+def _response(step: Step, meshed: MeshedCell, settings: Settings) -> tuple[DirectResponse, RealArray]:
+    """Also the roughness of its fields."""
+    fine, coarse = settings.team.map(lambda level: level.response(), (step.fine, step.coarse))
+    parameters = step.fine.parameters
+    floor = geometry_error(parameters, meshed.deviation) + fine.floor
+    viscous, thermal = fine.viscous + coarse.viscous[:1], fine.thermal + coarse.thermal[:1]
+    return DirectResponse(parameters.porosity, viscous, thermal, floor), fine.roughness
 
 
 def _sample(level: Level, flows: Flows, meshed: MeshedCell) -> CellFields:
@@ -150,12 +150,12 @@ def _dynamic(refinement: Refinement, step: Step, meshed: MeshedCell, settings: S
     """Refine for the response."""
     s = settings.top * np.logspace(-4, 0, 25)
     for count in itertools.count(1):
-        response, level = _response(step, meshed, settings.tolerance), step.fine
-        error = np.max(response.permeability_errors(s, s))
+        (response, roughness), level = _response(step, meshed, settings), step.fine
+        error = float(np.max(response.permeability_errors(s, s)))
         settings.progress(f"response at order {level.space.order}: error at most {100 * error:.2g} %")
         if error <= _aim(level.parameters, meshed, settings.tolerance) or count == _MAX_STEPS:
             break
-        roughness = level.roughness.sum(axis=0) + level.dynamic_roughness
+        roughness = roughness + level.roughness.sum(axis=0)
         if not (finer := refinement.next(level, roughness, error / settings.tolerance)):
             break
         step = finer

@@ -64,8 +64,8 @@ class Discretisation:
             a for a in range(3) if self.mesh.mirror[a] and (a == self.flows.odd_axis[flow]) != (a == component)
         )
 
-    def factorise_laplacians(self, accuracy: float) -> None:
+    def factorise_no_slip(self, operator: Operator, accuracy: float) -> dict[tuple[int, ...], Factor]:
         """Held at zero on the wall, and on the mirror planes of each key. The thermal problem's key is ()."""
         keys = list({(), *(self.odd_axes(c, k) for c in range(3) for k in range(len(self.flows.odd_axis)))})
         masks = [self.space.on_wall | self.space.on_mirror[:, key].any(axis=1) for key in keys]
-        self.wall_laplacians = dict(zip(keys, self.factorise(self.laplacian, masks, accuracy), strict=True))
+        return dict(zip(keys, self.factorise(operator, masks, accuracy), strict=True))

@@ -8,8 +8,9 @@ from anisopore_core import ComputationError, RealArray
 
 from .._tetrahedra import lagrange
 from .assembly import restrict
-from .discretisation import AS_PRECONDITIONER, Discretisation
+from .discretisation import AS_PRECONDITIONER, Discretisation, Factor
 from .space import Operator, Space, pinned
+from .two_level import embedding
 
 _MAX_ITERATIONS = 1000  # ordinary cells take about ten, and narrow throats a few hundred
 _COLUMNS_FOR_ONE = 5  # more loads on one factorisation are shared between two threads
@@ -18,9 +19,15 @@ _LEAST_PERMEABILITY = 1e-6  # of the largest, so that Darcy's operator stays reg
 
 
 class StokesSolver:
-    """Solves for all open directions at once, by conjugate gradients on the pressure. Velocities are (size, 3, k)."""
+    """Solves for all open directions at once, by conjugate gradients on the pressure. Velocities are (size, 3, k).
 
-    def __init__(self, on: Discretisation, theta: RealArray) -> None:
+    no_slip: the factorised Laplacian, or if it is `shifted` that plus a multiple of the mass. theta: its solution for a
+    unit source.
+    """
+
+    def __init__(
+        self, on: Discretisation, no_slip: dict[tuple[int, ...], Factor], theta: RealArray, shifted: bool = False
+    ) -> None:
         self._on = on
         self.pressure_space = Space(on.mesh, on.space.order - 1)
         self._divergence = on.divergence.reshape(*on.divergence.shape[:2], -1)
@@ -29,26 +36,32 @@ class StokesSolver:
         for column, (component, flow) in enumerate(np.ndindex(3, len(on.flows.odd_axis))):
             columns[on.odd_axes(component, flow)].append(column)
         self._laplacians = [
-            (on.wall_laplacians[key], part)
+            (no_slip[key], part)
             for key, group in columns.items()
             for part in np.array_split(group, 1 + bool(on.team.pool and len(group) > _COLUMNS_FOR_ONE))
         ]
 
         # The Schur complement acts as the mass matrix on short waves. On long ones, through narrow throats, it acts
-        # as Darcy's law, with the temperature standing in for the local permeability.
+        # as Darcy's law, with the temperature standing in for the local permeability. A shift extends that law to
+        # waves shorter than an element.
         (self._mass,) = on.factorise(
             on.mass.on(self.pressure_space), [np.zeros(self.pressure_space.size, bool)], AS_PRECONDITIONER
         )
-        self._linear = Space(on.mesh, 1)
+        self._darcy_space = self.pressure_space if shifted else Space(on.mesh, 1)
         local = np.abs(on.space.gather(theta)).mean(axis=1)[:, None, None]
         darcy = Operator(
-            self._linear, restrict(on.laplacian, self._linear).blocks * (local + _LEAST_PERMEABILITY * local.max())
+            self._darcy_space,
+            restrict(on.laplacian, self._darcy_space).blocks * (local + _LEAST_PERMEABILITY * local.max()),
         )
         axes = np.unique(on.flows.odd_axis)
         self._darcy = dict(
-            zip(axes, on.factorise(darcy, [pinned(self._linear, axis) for axis in axes], 0.0), strict=True)
+            zip(
+                axes,
+                on.factorise(darcy, [pinned(self._darcy_space, axis) for axis in axes], AS_PRECONDITIONER),
+                strict=True,
+            )
         )
-        self._copies = self.pressure_space.assemble(np.ones((*self.pressure_space.dofs.shape, 1)))
+        self._embedding = embedding(Space(on.mesh, 1), self.pressure_space)
 
     def _velocity(self, force: RealArray) -> RealArray:
         flat = force.reshape(len(force), -1)
@@ -68,24 +81,25 @@ class StokesSolver:
         local = self._divergence.swapaxes(1, 2) @ self.pressure_space.gather(pressure.astype(self._divergence.dtype))
         return self._on.space.assemble(local.reshape(len(local), -1, 3, pressure.shape[1]))
 
-    def _precondition(self, residual: RealArray) -> RealArray:
-        embedding = self._linear.interpolation(self.pressure_space.order)
-        coarse = self._linear.assemble(embedding.T @ self.pressure_space.gather(residual / self._copies))
+    def _darcy_pressure(self, source: RealArray) -> RealArray:
+        pressure = np.empty_like(source)
         for axis, factor in self._darcy.items():
             flows = self._on.flows.odd_axis == axis
-            coarse[:, flows] = factor.solve(coarse[:, flows])
-        return (
-            self._mass.solve(residual)
-            + self.pressure_space.assemble(embedding @ self._linear.gather(coarse)) / self._copies
-        )
+            pressure[:, flows] = factor.solve(source[:, flows])
+        return pressure
+
+    def _precondition(self, residual: RealArray) -> RealArray:
+        short_waves = self._on.team.start(lambda: self._mass.solve(residual))
+        if self._darcy_space is self.pressure_space:
+            return self._darcy_pressure(residual) + short_waves()
+        return self._embedding @ self._darcy_pressure(self._embedding.T @ residual) + short_waves()
 
     def raised(self, lower: RealArray) -> RealArray:
         """A pressure of one order less, given by element, in this solver's space."""
-        order = self.pressure_space.order
-        return (
-            self.pressure_space.assemble(lagrange.values(order - 1, lagrange.lattice(order) / order) @ lower)
-            / self._copies
-        )
+        space = self.pressure_space
+        pressure = np.empty((space.size, lower.shape[2]))
+        pressure[space.dofs] = lagrange.values(space.order - 1, lagrange.lattice(space.order) / space.order) @ lower
+        return pressure
 
     def solve(self, force: RealArray, accuracy: float, guess: RealArray | None = None) -> tuple[RealArray, RealArray]:
         """The velocity for loads ∫ f·v, to a relative accuracy in the energy norm; and the pressure."""

@@ -7,12 +7,12 @@ Find the periodic θ, zero on the wall, such that for every v of the same kind
 
 from anisopore_core import RealArray
 
-from .._elements.discretisation import Discretisation
+from .._elements.discretisation import Discretisation, Factor
 
 
-def solve_thermal(on: Discretisation) -> tuple[RealArray, dict[str, float]]:
+def solve_thermal(on: Discretisation, factor: Factor) -> tuple[RealArray, dict[str, float]]:
     """θ (size,), and the parameters that it gives."""
-    theta = on.solve_laplacian(on.wall_laplacians[()], on.unit_source)
+    theta = on.solve_laplacian(factor, on.unit_source)
     fluid, total = on.unit_source.sum(), on.unit_source @ theta
     return theta, {
         "porosity": fluid / on.box_volume,
