@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from anisopore_core import Cut, InputError, RealArray, Tube, at
-from retrieval import checked_positions
 
 from . import schema
 from .schema import parse
@@ -23,6 +22,8 @@ class Laboratory:
     @classmethod
     def of(cls, entries: Any, parameters: Mapping[str, float]) -> "Laboratory":
         """From a [tube] table."""
+        from retrieval import checked_positions  # late: a cell alone does not need this stage
+
         table = parse(schema.TubeTable, entries, "tube", parameters)
         with at("tube"):
             if bool(table.diameter) == bool(table.side):

@@ -27,14 +27,14 @@ def _note(message: str) -> None:
 
 
 def _show(result: Any, as_json: bool, table: str) -> None:
-    from .._show import tables
-
     repeated = click.get_current_context().meta.get(_REPEATED, [])
     for warning in (*repeated, *result.warnings):
         _note(f"warning: {warning}")
     if as_json:
         click.echo(json.dumps(result.to_dict() | {"warnings": [*repeated, *result.warnings]}, allow_nan=False))
     else:
+        from .._show import tables
+
         click.echo("\n\n".join(map(str, getattr(tables, table)(result))))
 
 

@@ -19,6 +19,7 @@ from .._problems.thermal import solve_thermal
 
 # The iterations stop on the velocity's error. That of the permeability is its square, so they can stop early.
 _STATIC_ACCURACY, _STATIC_SHARE = 2e-3, 1 / 3  # at most; and as a share of the tolerance
+_GUESS_SHARE = 0.6  # of that, from a guess: it then leaves as little in the static tortuosity as from zero
 _SINGLE_FROM = 1e-3  # at this tolerance and above, the divergence in single precision is good to a thousandth of it
 _ROUNDING_SHARE = 1 / 50  # of the tolerance, for a factorisation in single precision; again its square counts
 
@@ -63,6 +64,19 @@ def _wall_roughness(on: Discretisation, parameters: CellParameters, zeta: RealAr
     return strain[:, None] * on.laplacian.roughness(zeta[:, None]) / (on.box_volume * wall_energy)
 
 
+def _from_a_guess(on: Discretisation, known: CellParameters) -> float:
+    """The factor on the accuracy of iterations that start near the solution.
+
+    They leave their error in the slowest modes. Behind narrow throats such a mode fills a pore at little cost in
+    energy, and so weighs on the static tortuosity by the root of its relaxation time over that of the flow.
+    """
+    directions = on.flows.directions
+    moment, permeability = (directions.T @ each @ directions for each in (known.velocity_moment, known.permeability))
+    slowest = known.thermal_permeability * known.static_thermal_tortuosity / known.porosity
+    ratio = slowest * np.linalg.eigvals(np.linalg.solve(moment, permeability)).real.max()
+    return _GUESS_SHARE / np.sqrt(max(ratio, 1))
+
+
 def solve_level(
     on: Discretisation,
     lift: Callable[[], RealArray],
@@ -79,8 +93,11 @@ def solve_level(
     no_slip = on.factorise_no_slip(on.laplacian, _ROUNDING_SHARE * tolerance)
     theta, thermal = solve_thermal(on, no_slip[()])
     stokes = StokesSolver(on, no_slip, theta)
-    guess = stokes.raised(lower().pressure) if lower else None
-    velocity, pressure, viscous = solve_stokes(on, stokes, min(_STATIC_SHARE * tolerance, _STATIC_ACCURACY), guess)
+    guess, accuracy = None, min(_STATIC_SHARE * tolerance, _STATIC_ACCURACY)
+    if lower:
+        below = lower()
+        guess, accuracy = stokes.raised(below.pressure), accuracy * _from_a_guess(on, below.parameters)
+    velocity, pressure, viscous = solve_stokes(on, stokes, accuracy, guess)
     zeta, potential, strain = potential_flow()
     values: dict[str, Any] = thermal | potential | viscous
     parameters = CellParameters(**values)

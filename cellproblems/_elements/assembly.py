@@ -16,6 +16,7 @@ from anisopore_core import COMPONENTS, IndexArray, RealArray
 from .._team import Team
 from .._tetrahedra import lagrange
 from .._tetrahedra.mesh import GEOMETRY_ORDER
+from .._tetrahedra.quadrature import quadrature
 from .space import Operator, Space, reference_basis
 
 Precision = type[np.floating]
@@ -23,7 +24,7 @@ _CHUNK = 128  # elements at a time, so that their geometric factors stay in the 
 
 
 def points_per_axis(order: int) -> int:
-    """Of the quadrature. Curved elements need a few even at low order."""
+    """Of the Gauss rule that the quadrature is as exact as. Curved elements need a few even at low order."""
     return max(order + 1, 4)
 
 
@@ -38,7 +39,7 @@ def geometry(space: Space, chunk: slice) -> tuple[RealArray, RealArray]:
     slopes = reference_basis(GEOMETRY_ORDER, count)[1]
     cofactor, determinant = lagrange.cofactors(lagrange.differentiate(space.mesh.nodes[chunk], slopes))
     cofactor /= determinant
-    return cofactor, np.abs(determinant) * lagrange.quadrature(3, count)[1]
+    return cofactor, np.abs(determinant) * quadrature(3, count)[1]
 
 
 @dataclass(frozen=True, eq=False)

@@ -22,6 +22,25 @@ def _starts(counts: IndexArray) -> IndexArray:
     return np.cumsum(counts) - counts
 
 
+def _stacked(sizes: IndexArray) -> tuple[IndexArray, int]:
+    """Where the updates of a full binary tree in post-order are kept, and the room that they need in all.
+
+    A parent's is made from its children's, so the levels take turns on two stacks. There a node lies on its left
+    sibling, and both where their grandparent will. Each half of the tree has its own stacks, as threads share them out.
+    """
+    at, stack = np.zeros(len(sizes), int), np.zeros(len(sizes), int)
+    parents, parents_at, grandparents_at = np.array([len(sizes) - 1]), np.zeros(1, int), np.zeros(1, int)
+    for level, step in enumerate(2 ** np.arange(int(np.log2(len(sizes))), 0, -1)):
+        left, right = parents - step, parents - 1
+        at[left], at[right] = grandparents_at, grandparents_at + sizes[left] * (level > 0)
+        parents, grandparents_at = np.append(left, right), np.tile(parents_at, 2)
+        parents_at = at[parents]
+        stack[parents] = level % 2 + 2 * (parents >= len(sizes) // 2)
+    room = np.zeros(4, int)
+    np.maximum.at(room, stack, at + sizes)
+    return _starts(room)[stack] + at, int(room.sum())
+
+
 @dataclass(frozen=True, eq=False)
 class Fronts:
     """What `front_kernels` needs to know, with the fixed unknowns left out.
@@ -76,8 +95,6 @@ class Elimination:
 
         last, height = np.divmod(nodes, _HEIGHTS)
         self._left_child = np.where(height > 0, np.arange(len(nodes)) - 2**height, -1)
-        # An update waits only for that of its sibling. The two halves of the tree share no room, so threads can.
-        self._slot = 4 * height + 2 * (last >= 2**depth // 2) + (last >> height & 1)
         self._element_counts = np.bincount(leaf, minlength=2**depth)[last] * (height == 0)
 
     @property
@@ -87,14 +104,13 @@ class Elimination:
 
     def fronts(self, fixed: MaskArray) -> Fronts:
         """For some unknowns held at zero."""
-        free, count = ~fixed[self._order], len(self._slot)
+        free, count = ~fixed[self._order], len(self._left_child)
         number = np.where(free, np.cumsum(free) - 1, free.sum()).astype(np.int32)
         kept = free[self._ranks]
         size = np.bincount(self._front_of[kept], minlength=count)
         own = np.bincount(self._owner[free], minlength=count)
-        room = np.zeros(self._slot.max() + 1, int)
-        np.maximum.at(room, self._slot, (size - own) ** 2)
-        columns = [_starts(size), size, own, _starts(own * size), _starts(room)[self._slot], self._left_child]
+        update_at, room = _stacked((size - own) ** 2)
+        columns = [_starts(size), size, own, _starts(own * size), update_at, self._left_child]
         columns += [_starts(self._element_counts), self._element_counts]
         return Fronts(
             order=self._order[free],
@@ -102,6 +118,6 @@ class Elimination:
             unknowns=number[self._ranks[kept]],
             element_unknowns=np.ascontiguousarray(number[self._element_ranks]),
             entries=int(own @ size),
-            room=int(room.sum()),
+            room=room,
             largest=int(size.max()),
         )

@@ -17,6 +17,7 @@ from .._tetrahedra import lagrange
 from .._tetrahedra.connectivity import components
 from .._tetrahedra.lagrange import OPPOSITE
 from .._tetrahedra.mesh import Mesh
+from .._tetrahedra.quadrature import quadrature
 
 _CHUNK = 512  # elements at a time, so that their values stay in the processor's cache
 _TOPOLOGIES: WeakKeyDictionary[Mesh, skfem.MeshTet] = WeakKeyDictionary()  # the spaces on one mesh share it
@@ -46,8 +47,8 @@ class ElementTetLagrange(ElementH1):
 
 @cache
 def reference_basis(order: int, count: int) -> tuple[RealArray, RealArray]:
-    """Values (points, nodes) and gradients (points, 3, nodes) on the reference element, at count³ points."""
-    points, weights = lagrange.quadrature(3, count)
+    """Values (points, nodes) and gradients (points, 3, nodes) at the reference element's `quadrature` points."""
+    points, weights = quadrature(3, count)
     basis = skfem.CellBasis(
         skfem.MeshTet.init_refdom(), ElementTetLagrange(order), quadrature=(points[:, 1:].T, weights)
     )

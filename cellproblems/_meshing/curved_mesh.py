@@ -142,10 +142,10 @@ def curved_mesh(job: dict[str, Any], window: Window, bodies: list[Body]) -> tupl
         if not mesh.wall.any():
             raise MeshDefect("the cell has no wall: the fluid fills the box", kind="final")
         # An element with all its corners on the wall would be flat once curved, and locks the Stokes flow.
-        mesh = untangle(curve(split_chords(mesh, mesh.wall_edges).adopted(), project))
+        mesh, quality = untangle(curve(split_chords(mesh, mesh.wall_edges).adopted(), project))
         elements, distance, area = wall_deviation(mesh, project)
         deviation = float(distance @ area / area.sum())
-        bad = mesh.jacobian_ratio() < _MIN_JACOBIAN_RATIO / (1 + repair)
+        bad = quality < _MIN_JACOBIAN_RATIO / (1 + repair)
         fluid = mesh.volume()
         allowed = job["max_deviation"] * max(2 * min(fluid, size.prod() - fluid) / area.sum(), _THINNEST)
         bad[elements[distance > allowed * (_STRAY if deviation > allowed else _FAR_STRAY)]] = True

@@ -51,14 +51,15 @@ def _moves(ratio: RealArray, rate: RealArray, counts: IndexArray, aim: float) ->
     return move[..., 0] * (gain > 0)
 
 
-def untangle(mesh: Mesh) -> Mesh:
-    """The mesh with poor elements improved. The wall stays put, and nodes on the box slide within its faces.
+def untangle(mesh: Mesh) -> tuple[Mesh, RealArray]:
+    """The mesh with poor elements improved, and its Jacobian ratios.
 
+    The wall stays put, and nodes on the box slide within its faces.
     The Jacobian is linear in the motion of one node, so each step is a small least-squares problem on its star.
     """
     quality = mesh.jacobian_ratio()
     if not 0 < np.count_nonzero(quality < _POOR) <= _TOO_MANY:
-        return mesh
+        return mesh, quality
     nodes, corners = mesh.nodes.copy(), mesh.points[mesh.tets]
     at_nodes = lagrange.lattice(GEOMETRY_ORDER) / GEOMETRY_ORDER
     modes = np.hstack([at_nodes, 4 * at_nodes[:, EDGES].prod(axis=2)])  # four hats and six edge bubbles
@@ -74,7 +75,7 @@ def untangle(mesh: Mesh) -> Mesh:
 
     for limit, aim in _SWEEPS:
         poor = quality < limit
-        if not poor.any():
+        if not movable[poor].any():
             continue
         stars = [by_label[starts[label] : starts[label + 1]] for label in np.unique(labels[poor][movable[poor]])]
         for group in _apart([star // 10 for star in stars], len(nodes)):
@@ -88,6 +89,6 @@ def untangle(mesh: Mesh) -> Mesh:
             move = _moves(determinant / size, rate, counts, aim)
             np.add.at(nodes, element, modes.T[mode, :, None] * move[:, None])
         mesh = replace(mesh, parent_nodes=nodes.copy())
-        moved = np.flatnonzero(np.isin(labels, labels[poor]).any(axis=1))
+        moved = np.flatnonzero(np.isin(labels, labels[poor][movable[poor]]).any(axis=1))
         quality[moved] = mesh.restricted(moved).jacobian_ratio()
-    return mesh
+    return mesh, quality

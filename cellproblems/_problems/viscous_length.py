@@ -10,6 +10,7 @@ from .._elements.assembly import chunks, geometry, gradient, points_per_axis
 from .._elements.discretisation import Discretisation
 from .._tetrahedra import lagrange
 from .._tetrahedra.mesh import GEOMETRY_ORDER
+from .._tetrahedra.quadrature import quadrature
 from .._tetrahedra.wall import wall_points
 
 
@@ -43,7 +44,7 @@ def wall_integral(on: Discretisation, zeta: RealArray, lift: RealArray) -> WallI
         return np.einsum("ckeq,cleq->kl", flow, stress)
 
     total = np.sum(on.team.map(in_fluid, chunks(on.space)), axis=0)
-    points, weights = lagrange.quadrature(2, order + 1)
+    points, weights = quadrature(2, order + 1)
     wall = wall_points(on.mesh, points)
     slopes = wall.evaluate(lagrange.gradients(order, wall.barycentric), local[wall.element])
     flow = directions - wall.inverse.swapaxes(2, 3) @ slopes

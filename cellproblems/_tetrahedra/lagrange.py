@@ -25,25 +25,6 @@ def lattice(order: int) -> IndexArray:
     return np.array(nodes, dtype=int)
 
 
-@cache
-def quadrature(dimension: int, count: int) -> tuple[RealArray, RealArray]:
-    """Barycentric points and weights on the reference triangle or tetrahedron, exact to degree 2 count - 1.
-
-    It is the collapsed Gauss-Jacobi rule: scikit-fem's own stop at degree 9 and have negative weights.
-    """
-    points, weights, k = np.ones((1, 1)), np.ones(1), np.arange(1, count)
-    for power in range(dimension):  # Golub-Welsch for the weight (1 - x)^power
-        total = 2 * k + power
-        diagonal = np.append(-power / (power + 2), -(power**2) / (total * (total + 2)))
-        roots, vectors = np.linalg.eigh(
-            np.diag(diagonal) + np.diag(2 * k * (k + power) / total / np.sqrt(total**2 - 1), -1)
-        )
-        x = (1 + roots) / 2
-        points = np.column_stack([np.kron(1 - x[:, None], points), np.repeat(x, len(points))])
-        weights = np.kron(vectors[0] ** 2 / (power + 1), weights)
-    return points, weights
-
-
 def _factors(order: int, points: RealArray, slopes: bool = False) -> list[RealArray]:
     """For each barycentric coordinate, Silvester's polynomial of each node (nodes, ...), or its slope."""
     scaled = order * np.ascontiguousarray(np.moveaxis(points, -1, 0))

@@ -9,6 +9,7 @@ from anisopore_core import Array, IndexArray, MaskArray, RealArray
 
 from . import lagrange
 from .lagrange import EDGES, FACE_EDGES, FACES
+from .quadrature import quadrature
 
 GEOMETRY_ORDER = 4
 _WEIGHTS = 0.1 * np.pi, 0.01 * np.e  # with no simple ratio, so that different points seldom have one weighted sum
@@ -167,5 +168,5 @@ class Mesh:
 
     def volume(self) -> float:
         """Of the curved elements."""
-        points, weights = lagrange.quadrature(3, 5)
+        points, weights = quadrature(3, 5)
         return float(np.sum(self._jacobians(points) @ weights))

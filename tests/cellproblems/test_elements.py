@@ -7,6 +7,7 @@ from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
 from cellproblems import Cell, Sphere
+from cellproblems._adaptivity.base_mesh import BaseMesh
 from cellproblems._adaptivity.level import solve_level
 from cellproblems._deadline import Deadline
 from cellproblems._elements import forms
@@ -21,9 +22,10 @@ from cellproblems._problems.wall_lift import wall_lift
 from cellproblems._team import Team
 from cellproblems._tetrahedra.connectivity import Flows
 from cellproblems._tetrahedra.edge_splitting import add_layers, bisect
-from cellproblems._tetrahedra.lagrange import lattice, quadrature, values
+from cellproblems._tetrahedra.lagrange import lattice, values
 from cellproblems._tetrahedra.mesh import Mesh
 from cellproblems._tetrahedra.periodicity import periodic_mesh
+from cellproblems._tetrahedra.quadrature import quadrature
 from cellproblems._tetrahedra.wall import edge_bends, wall_points
 
 
@@ -125,3 +127,15 @@ def test_each_problem_converges_at_twice_the_order(order):
     errors = np.abs([solved(count, order) / exact - 1 for count in (6, 12)])
     assert np.log2(errors[0] / errors[1]) == pytest.approx([2 * order] * 3, abs=0.5)
     assert errors[1].max() < 1e-4
+
+
+def test_layers_along_part_of_an_edge_keep_the_mesh_whole(pore):
+    base = BaseMesh(pore, Deadline())
+    deeper = base.deepened(np.flatnonzero(base.at_sharp_edge(base.mesh))[::20])
+    split = deeper.refined(bisect(deeper.mesh, np.arange(0, len(deeper.mesh.tets), 9)))
+    assert len(base.layered(1, 0).tets) < len(deeper.layered(1, 0).tets) < len(base.layered(2, 0).tets)
+    assert split.extra.max() == 1
+    for mesh in (deeper.layered(1, 0), split.layered(1, 0)):
+        assert np.all((np.bincount(mesh.face_labels.ravel())[mesh.face_labels] == 2) | mesh.wall)
+        assert mesh.wall.sum() < 0.2 * mesh.wall.size and not (mesh.wall & mesh.on_box.any(axis=2)).any()
+        assert mesh.volume() == pytest.approx(pore.volume(), rel=1e-10)

@@ -1,11 +1,14 @@
 """What saves memory or time must leave the result as it is."""
 
+import numpy as np
 import pytest
 from support import assert_same
 
+from anisopore_core import CELL_KEYS
 from cellproblems import Cell, Sphere, solve_cell
-from cellproblems._adaptivity import next_step, solve_to_tolerance
-from cellproblems._elements import discretisation
+from cellproblems._adaptivity import level, next_step, solve_to_tolerance
+from cellproblems._elements import cholesky, discretisation
+from cellproblems._problems import response
 
 
 @pytest.mark.parametrize("symmetry", [True, False])
@@ -26,3 +29,26 @@ def test_the_potential_flow_is_refined_alone_once_the_others_are_done(monkeypatc
     assert alone and max(found.relative_error.values()) <= 0.02
     monkeypatch.setattr(solve_to_tolerance, "_NO_POTENTIAL", tuple(found.relative_error))
     assert_same(found, solve_cell(cell, 0.02, threads=1).parameters)
+
+
+@pytest.mark.parametrize("radius", [0.6, 0.502])
+def test_single_precision_gives_what_double_does(radius, monkeypatch):
+    """Through the narrow windows, the pressure cancels nearly all of the force."""
+    cell = Cell(shapes=(Sphere(radius=radius),))
+    single = solve_cell(cell, 0.05, threads=1).parameters
+    monkeypatch.setattr(cholesky, "_SINGLE_FROM", np.inf)
+    monkeypatch.setattr(level, "_SINGLE_FROM", np.inf)
+    double = solve_cell(cell, 0.05, threads=1).parameters
+    assert single.thermal_permeability != double.thermal_permeability
+    for key in CELL_KEYS:
+        assert getattr(single, key) == pytest.approx(getattr(double, key), rel=2e-5, abs=1e-12), key
+
+
+def test_the_shifted_response_is_the_plain_one_in_fewer_steps(monkeypatch):
+    cell, s = Cell(background="fluid", shapes=(Sphere(radius=0.3),)), np.geomspace(0.01, 4096, 30)
+    shifted = solve_cell(cell, 0.02, band=4096).response
+    monkeypatch.setattr(response, "_SHIFT_FROM", np.inf)
+    plain = solve_cell(cell, 0.02, band=4096).response
+    for found, expected in ((shifted.viscous[0], plain.viscous[0]), (shifted.thermal[0], plain.thermal[0])):
+        assert found.distance(expected, s).max() < 0.003
+        assert len(found.times) < 0.7 * len(expected.times)

@@ -1,0 +1,60 @@
+"""Rules of integration on the reference triangle and tetrahedron.
+
+scikit-fem's own stop at degree 9 and have negative weights.
+"""
+
+import itertools
+from functools import cache
+
+import numpy as np
+
+from anisopore_core import RealArray
+
+# On the tetrahedron, symmetric rules need half the points of a product rule. These solve the equations of the moments
+# up to degree 7 and 9. A row has barycentric coordinates, taken in every order, and the weight of all those points.
+_SYMMETRIC = {
+    4: (
+        (0.25, 0.25, 0.25, 0.25, 0.09548528946414153),
+        (0.31570114977820696, 0.31570114977820696, 0.31570114977820696, 0.05289655066537913, 0.1693183248398951),
+        (0.4495101774016001, 0.4495101774016001, 0.0504898225983999, 0.0504898225983999, 0.1913815669971623),
+        (0.18883383102598886, 0.18883383102598886, 0.5751716375870208, 0.047160700361001506, 0.44648556873997747),
+        (0.021265472541476878, 0.021265472541476878, 0.8108302410985585, 0.14663881381848776, 0.09732924995882522),
+    ),
+    5: (
+        (0.042273705318704446, 0.042273705318704446, 0.042273705318704446, 0.8731788840438867, 0.02939299082737142),
+        (0.24904159648141788, 0.24904159648141788, 0.24904159648141788, 0.25287521055574635, 0.060002317654776434),
+        (0.1518961835423362, 0.1518961835423362, 0.1518961835423362, 0.5443114493729915, 0.11588235951828357),
+        (0.11360328311918691, 0.11360328311918691, 0.3863967168808131, 0.3863967168808131, 0.21759400116042668),
+        (0.46015488360263246, 0.46015488360263246, 0.0048182446922506415, 0.07487198810248444, 0.0971729556229364),
+        (0.0365256501611852, 0.0365256501611852, 0.2111250963808709, 0.7158236032967586, 0.13804714539938112),
+        (0.3553756414766982, 0.3553756414766982, 0.25356991209430113, 0.03567880495230247, 0.14402253684314534),
+        (0.18756247621250127, 0.18756247621250127, 0.027416597836715916, 0.5974584497382815, 0.1978856929736817),
+    ),
+}
+
+
+def _symmetric(count: int) -> tuple[RealArray, RealArray]:
+    orbits = [sorted(set(itertools.permutations(row[:4]))) for row in _SYMMETRIC[count]]
+    sizes, shares = [len(orbit) for orbit in orbits], np.array(_SYMMETRIC[count])[:, 4]
+    return np.concatenate(orbits), np.repeat(shares / sizes / (6 * shares.sum()), sizes)
+
+
+def _collapsed(dimension: int, count: int) -> tuple[RealArray, RealArray]:
+    """The collapsed Gauss-Jacobi rule."""
+    points, weights, k = np.ones((1, 1)), np.ones(1), np.arange(1, count)
+    for power in range(dimension):  # Golub-Welsch for the weight (1 - x)^power
+        total = 2 * k + power
+        diagonal = np.append(-power / (power + 2), -(power**2) / (total * (total + 2)))
+        roots, vectors = np.linalg.eigh(
+            np.diag(diagonal) + np.diag(2 * k * (k + power) / total / np.sqrt(total**2 - 1), -1)
+        )
+        x = (1 + roots) / 2
+        points = np.column_stack([np.kron(1 - x[:, None], points), np.repeat(x, len(points))])
+        weights = np.kron(vectors[0] ** 2 / (power + 1), weights)
+    return points, weights
+
+
+@cache
+def quadrature(dimension: int, count: int) -> tuple[RealArray, RealArray]:
+    """Barycentric points and weights, exact to degree 2 count - 1, as `count` Gauss points on a line are."""
+    return _symmetric(count) if dimension == 3 and count in _SYMMETRIC else _collapsed(dimension, count)
