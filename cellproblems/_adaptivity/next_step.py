@@ -127,6 +127,8 @@ class Refinement:
             self._settings.progress(f"solving at order {fine.order}, with {on.space.size} unknowns")
         below = None if known else self._discretise(coarse, limit)
         lower = self._settings.team.start(lambda: self._solve(coarse, below) if below else cast(Level, known))
+        if len(on.mesh.tets) > _MANY_ELEMENTS and not self.settled:
+            lower()  # the two together would take too much memory
         on_one_mesh = fine.base is coarse.base and fine.layers == coarse.layers
         level = self._solve(fine, on, lower if on_one_mesh else None)
         share = level.roughness @ fine.base.at_sharp_edge(on.mesh) / (level.roughness.sum(axis=1) + 1e-300)

@@ -1,6 +1,8 @@
 """Refine a meshed cell until its parameters, and its response if asked for, meet the tolerance."""
 
+import copy
 import itertools
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -122,28 +124,31 @@ def _aim(parameters: CellParameters, meshed: MeshedCell, tolerance: float) -> fl
 
 
 def _static(
-    refinement: Refinement, step: Step, meshed: MeshedCell, settings: Settings
-) -> tuple[CellParameters, Level, Step]:
-    """Refine for the parameters. Also the last level that has all the fields, and the last step."""
-    tolerance, whole, settled = settings.tolerance, step.fine, dict[str, float]()
+    refinement: Refinement, step: Step, meshed: MeshedCell, settings: Settings, settled: Mapping[str, float]
+) -> tuple[CellParameters, Step, bool]:
+    """Refine for the parameters; or, with the errors of the `settled` ones given, for the potential flow alone.
+
+    It stops early, and says so, when only the potential flow is left to refine.
+    """
+    tolerance = settings.tolerance
     for count in itertools.count(1):
-        parameters = _parameters(step, meshed, tolerance)
+        parameters, level = _parameters(step, meshed, tolerance), step.fine
         parameters = replace(parameters, relative_error={**parameters.relative_error, **settled})
-        error, level = np.nanmax(list(parameters.relative_error.values())), step.fine
-        whole = whole if settled else level
-        settings.progress(f"order {level.space.order}, {level.space.size} unknowns: error at most {100 * error:.2g} %")
+        error = np.nanmax(list(parameters.relative_error.values()))
+        if count > 1 or not settled:
+            space = level.space
+            settings.progress(f"order {space.order}, {space.size} unknowns: error at most {100 * error:.2g} %")
         if error <= _aim(parameters, meshed, tolerance) or count == _MAX_STEPS:
             break
-        errors = {key: parameters.relative_error[key] for key in _NO_POTENTIAL}
-        if not (settled or settings.top) and max(errors.values()) <= tolerance:
-            refinement.settled, settled = level, errors
+        if not settled and all(parameters.relative_error[key] <= tolerance for key in _NO_POTENTIAL):
+            return parameters, step, True
         roughness = level.roughness[1] if settled else level.roughness.sum(axis=0)
         if not meshed.contacts:
             roughness = roughness + _WALL_ROUGHNESS_SHARE * level.wall_roughness.sum(axis=1)
         if not (finer := refinement.next(level, roughness, error / tolerance)):
             break
         step = finer
-    return parameters, whole, step
+    return parameters, step, False
 
 
 def _dynamic(refinement: Refinement, step: Step, meshed: MeshedCell, settings: Settings) -> DirectResponse:
@@ -168,17 +173,23 @@ def solve_to_tolerance(
     """In the units of the mesh.
 
     A thin boundary layer needs layers along the whole wall, which serve a sharp edge less well. The response then
-    gets meshes of its own; otherwise it is solved with the parameters.
+    gets meshes of its own; otherwise it starts from the parameters' last. It never changes them.
     """
     mesh, flows, warnings = _open_mesh(meshed)
     first = replace(settings, top=0.0, wall_top=0.0) if settings.wall_top else settings
     refinement = Refinement(flows, first, not meshed.contacts)
-    parameters, whole, step = _static(refinement, refinement.first(mesh), meshed, first)
-    fields = _sample(whole, flows, meshed)
+    parameters, step, potential_is_left = _static(refinement, refinement.first(mesh), meshed, first, {})
+    fields, response = _sample(step.fine, flows, meshed), None
     if settings.wall_top:
-        refinement = Refinement(flows, settings, with_lift=False)
-        step = refinement.first(mesh)
-    response = _dynamic(refinement, step, meshed, settings) if settings.top else None
+        layered = Refinement(flows, settings, with_lift=False)
+        response = _dynamic(layered, layered.first(mesh), meshed, settings)
+    elif settings.top:
+        response = _dynamic(copy.copy(refinement), step, meshed, settings)
+    if potential_is_left:
+        # A level that can still give a response holds its factorisations.
+        step = Step(replace(step.coarse, response=None), replace(step.fine, response=None), step.coverage)
+        refinement.settled, errors = step.fine, {key: parameters.relative_error[key] for key in _NO_POTENTIAL}
+        parameters = _static(refinement, step, meshed, first, errors)[0]
     warnings += _shortfall_warning(parameters, meshed, settings) + axes_warning(parameters)
     if meshed.nudged:
         parameters = with_lost_detail(parameters, float(edge_bends(mesh).max()))

@@ -20,7 +20,7 @@ from .two_level import TwoLevel, assembled, embedding
 
 Factor = Cholesky | TwoLevel
 AS_PRECONDITIONER = 0.03  # the error of a factorisation that an iteration then corrects in a few steps
-_MOST_ENTRIES = 5e8  # in the factorisations of one form, two gigabytes; a larger form is solved by iteration
+_MOST_ENTRIES = 3.2e8  # in the factorisations at one time, which keeps a solve near 3 GB; beyond it, iteration serves
 _CORRECTED = 1e-5  # the error that is left in the energy norm; that of the energy itself is its square
 _ALONE = Team()
 
@@ -43,7 +43,8 @@ class Discretisation:
         """A form on any space of this mesh, once for each mask of unknowns held at zero."""
         space = operator.space
         elimination = self.elimination if space is self.space else Elimination(space, dissect(self.mesh))
-        if len(fixed) * elimination.entries <= _MOST_ENTRIES or space.order == 1:
+        at_once = len(fixed) + bool(self.divergence.size)  # the Stokes and the potential flow run side by side
+        if at_once * elimination.entries <= _MOST_ENTRIES or space.order == 1:
             return self.team.map(
                 lambda mask: factorise(operator, mask, elimination, self.deadline, self.team, accuracy), fixed
             )
