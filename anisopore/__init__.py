@@ -19,12 +19,13 @@ if TYPE_CHECKING:
     from ._commands.validate import validate
     from ._data.options import DataOptions
     from ._data.read import read_measurements, read_scattering
-    from ._results.cell import CellResult
+    from ._results.cell import CellPreview, CellResult
     from ._results.layer import LayerResult
     from ._results.study import StudyResult
     from ._results.validation import Validation
 
 __all__ = [
+    "CellPreview",
     "CellResult",
     "DataOptions",
     "LayerResult",
@@ -52,7 +53,7 @@ _MODULES = {
     "_commands.validate": ("validate",),
     "_data.options": ("DataOptions",),
     "_data.read": ("read_measurements", "read_scattering"),
-    "_results.cell": ("CellResult",),
+    "_results.cell": ("CellPreview", "CellResult"),
     "_results.layer": ("LayerResult",),
     "_results.study": ("StudyResult",),
     "_results.validation": ("Validation",),

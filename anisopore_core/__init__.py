@@ -1,4 +1,4 @@
-"""What the stages share: air, the JCAL model, the artifacts and their files, and errors.
+"""What the stages share: air, the JCAL model, the artifacts and their files, errors, and how results are shown.
 
 The names in `__all__` are public. The others imported here serve the other anisopore packages and may change.
 """
@@ -37,6 +37,31 @@ from ._memory import keep_freed_memory
 from ._rotation import frame_about, joint_axes, nearest_order, orient_axes, rotation_angles, rotation_matrix
 from ._scattering import PAPER_INCIDENCES, Scattering, incidence_axis, wave_directions
 from ._setup import EXACT_SETUP, Setup
+from ._show.figures import (
+    COLOURS,
+    figure_format,
+    frequency_axes,
+    grey_out,
+    image_tag,
+    new_figure,
+    save_figure,
+    shade_error,
+    wide_range,
+)
+from ._show.numbers import UNDETERMINED, number, percent, with_error
+from ._show.sections import (
+    AXIS_NAMES,
+    PARAMETERS,
+    UNDERSTOOD,
+    Section,
+    axes_table,
+    near_octaves,
+    parameter_table,
+    some,
+    understood,
+    with_legend,
+)
+from ._show.shown import FOLDED_ROWS, Shown, sections_of
 from ._text import read_bytes, read_text
 from ._tube import Cut, Tube
 from ._units import NUMBER, UNITS, in_si, normal_text, quantity

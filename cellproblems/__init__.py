@@ -18,6 +18,8 @@ from ._solve import (
     response_band,
     solve_cell,
 )
+from ._viewing import preview, solved_view
+from ._views.cell_view import CellView, Slice
 
 __all__ = [
     "DEFAULT_MAX_UNKNOWNS",

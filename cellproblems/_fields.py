@@ -1,7 +1,7 @@
 """The solved fields, sampled on quadratic tetrahedra for viewing."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +20,7 @@ class CellFields:
 
     points (n, 3); tetrahedra (m, 10), in VTK's order; wall (m, 4), which faces are on the wall; mirror_planes (3,),
     NaN along a periodic axis. For flow driven along each axis: potential (n, 3) and velocity (n, 3 components, 3).
+    window (2, 3): the corners of the box that was meshed.
     """
 
     points: RealArray
@@ -29,10 +30,11 @@ class CellFields:
     temperature: RealArray
     potential: RealArray
     velocity: RealArray
+    window: RealArray = field(default_factory=lambda: np.full((2, 3), np.nan))
 
     def scaled(self, factor: float) -> "CellFields":
         """For a cell `factor` times larger."""
-        powers = _POWERS | {"points": 1, "mirror_planes": 1}
+        powers = _POWERS | {"points": 1, "mirror_planes": 1, "window": 1}
         return replace(self, **{name: getattr(self, name) * factor**power for name, power in powers.items()})
 
     def unfolded(self) -> "CellFields":
@@ -58,10 +60,7 @@ class CellFields:
 
     def wall_triangles(self) -> RealArray:
         """The wall of a whole period as flat triangles, (k, 3 corners, 3)."""
-        whole = self.unfolded()
-        element, face = np.nonzero(whole.wall)
-        nodes = whole.tetrahedra[element[:, None], np.hstack([FACES, 4 + FACE_EDGES])[face]]
-        return whole.points[nodes[:, [[0, 3, 5], [3, 1, 4], [5, 4, 2], [3, 4, 5]]].reshape(-1, 3)]
+        return meshed_wall(self.unfolded())
 
     def write(self, path: str | Path, with_fields: bool = True) -> None:
         """Write a whole period as a VTU file, which ParaView opens."""
@@ -83,3 +82,10 @@ class CellFields:
         mesh = meshio.Mesh(whole.points[first], [("tetra10", merged.ravel()[cells])], data if with_fields else {})
         with atomic_path(path) as scratch:
             meshio.write(scratch, mesh, file_format="vtu")
+
+
+def meshed_wall(fields: CellFields) -> RealArray:
+    """The wall as flat triangles (k, 3 corners, 3), without its mirror images."""
+    element, face = np.nonzero(fields.wall)
+    nodes = fields.tetrahedra[element[:, None], np.hstack([FACES, 4 + FACE_EDGES])[face]]
+    return fields.points[nodes[:, [[0, 3, 5], [3, 1, 4], [5, 4, 2], [3, 4, 5]]].reshape(-1, 3)]

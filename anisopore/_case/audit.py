@@ -119,3 +119,8 @@ def other_tables_line(file: CaseFile) -> tuple[str, ...]:
     """For `cell`, which needs no layer."""
     names = [f"[{name}]" for name in ("layer", "materials", "excitation") if getattr(file.tables, name)]
     return (f"not used by this command: {', '.join(names)}",) if names else ()
+
+
+def air_is_named(file: CaseFile) -> bool:
+    """Whether the air depends on a parameter, which a study may change."""
+    return bool(set(_words(file.tables.air)) & {normal_text(name) for name in file.tables.parameters})

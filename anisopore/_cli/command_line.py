@@ -11,8 +11,21 @@ import click
 
 import anisopore
 
-from .shared_flags import CACHE, JSON, PLOT, REPORT, SOLVER, TOLERANCE, assignments, data_options, rig_options, split
+from .shared_flags import (
+    CACHE,
+    JSON,
+    PLOT,
+    REPORT,
+    SOLVER,
+    TOLERANCE,
+    assignments,
+    data_options,
+    overlay_options,
+    rig_options,
+    split,
+)
 
+_TERMINAL_ROWS = 8  # of a long table; a report and the files have more
 _REPEATED = "anisopore.repeated"
 _OBJECTS_BETWEEN_COLLECTIONS = 100_000  # Python's 700 make it search for garbage all through the imports
 
@@ -26,16 +39,16 @@ def _note(message: str) -> None:
         click.echo(message, err=True)
 
 
-def _show(result: Any, as_json: bool, table: str) -> None:
+def _show(result: Any, as_json: bool) -> None:
     repeated = click.get_current_context().meta.get(_REPEATED, [])
     for warning in (*repeated, *result.warnings):
         _note(f"warning: {warning}")
     if as_json:
         click.echo(json.dumps(result.to_dict() | {"warnings": [*repeated, *result.warnings]}, allow_nan=False))
     else:
-        from .._show import tables
+        from anisopore_core import sections_of
 
-        click.echo("\n\n".join(map(str, getattr(tables, table)(result))))
+        click.echo("\n\n".join(map(str, sections_of(result, _TERMINAL_ROWS))))
 
 
 def _prepare_for_a_cell() -> None:
@@ -107,7 +120,7 @@ def validate(as_json: bool, **options: Any) -> None:
     """Run cell, layer and retrieval on a case, and check each."""
     _prepare_for_a_cell()
     result = anisopore.validate(**options, progress=_note)
-    _show(result, as_json, "of_validation")
+    _show(result, as_json)
     _note(f"artifacts and figure.png are in {options['out']}")
     sys.exit(0 if result.passed else 1)
 
@@ -122,12 +135,20 @@ def validate(as_json: bool, **options: Any) -> None:
 @click.option("--max-unknowns", type=click.IntRange(min=1), help="Size limit of the refinement.  [default: 200000]")
 @click.option("--symmetry/--no-symmetry", default=None, help="Use mirror planes where there are any.  [default: use]")
 @click.option("--out", metavar="DIR", help="Folder for cell.json, and for the mesh and the fields (VTU).")
+@click.option(
+    "--preview", is_flag=True, help="Draw the geometry without solving it: in --plot, --report or preview.png."
+)
+@PLOT
+@REPORT
 @CACHE
 @JSON
 def cell(as_json: bool, **options: Any) -> None:
     """Solve a periodic cell for its JCAL parameters."""
-    _prepare_for_a_cell()
-    _show(anisopore.cell(**options, progress=_note), as_json, "of_cell")
+    if not options["preview"]:
+        _prepare_for_a_cell()
+    elif not any(options[name] for name in ("plot", "report", "out")):
+        options["plot"] = "preview.png"
+    _show(anisopore.cell(**options, progress=_note), as_json)
 
 
 @commands.command()
@@ -136,13 +157,15 @@ def cell(as_json: bool, **options: Any) -> None:
 @click.option("--acoustics", metavar="FILE.csv", help="Absorption, surface impedance and transmission loss.")
 @click.option("--diffuse", is_flag=True, help="Add diffuse-field averages.")
 @PLOT
+@REPORT
+@overlay_options
 @TOLERANCE
 @SOLVER
 @CACHE
 @JSON
 def layer(as_json: bool, **options: Any) -> None:
     """Compute R, T and absorption of a layer or a stack."""
-    _show(anisopore.layer(**options, progress=_note), as_json, "of_layer")
+    _show(anisopore.layer(**options, progress=_note), as_json)
 
 
 @commands.command()
@@ -154,7 +177,7 @@ def layer(as_json: bool, **options: Any) -> None:
 @JSON
 def tube(as_json: bool, **options: Any) -> None:
     """Turn an impedance tube's spectra or recordings into R and T."""
-    _show(anisopore.tube(**options), as_json, "of_tube")
+    _show(anisopore.tube(**options), as_json)
 
 
 @commands.command()
@@ -169,7 +192,7 @@ def tube(as_json: bool, **options: Any) -> None:
 @JSON
 def retrieve(as_json: bool, **options: Any) -> None:
     """Invert R and T to the bulk modulus and the density tensor."""
-    _show(anisopore.retrieve(**options), as_json, "of_retrieval")
+    _show(anisopore.retrieve(**options), as_json)
 
 
 def _held(ctx: click.Context, option: click.Parameter, values: tuple[str, ...]) -> dict[str, list[str]]:
@@ -194,7 +217,7 @@ def _held(ctx: click.Context, option: click.Parameter, values: tuple[str, ...]) 
 @JSON
 def fit(as_json: bool, **options: Any) -> None:
     """Fit JCA, JCAL or JCAPL parameters to measurements."""
-    _show(anisopore.fit(**options), as_json, "of_fit")
+    _show(anisopore.fit(**options), as_json)
 
 
 @commands.command()
@@ -211,7 +234,7 @@ def fit(as_json: bool, **options: Any) -> None:
 def study(as_json: bool, **options: Any) -> None:
     """Run a case over its [study] values, or towards its [design] goal."""
     result = anisopore.study(**options, progress=True)
-    _show(result, as_json, "of_study")
+    _show(result, as_json)
     sys.exit(int(result.failed == result.points))
 
 
@@ -226,7 +249,7 @@ def study(as_json: bool, **options: Any) -> None:
 @JSON
 def export(as_json: bool, **options: Any) -> None:
     """Write the JSON result of cell, fit or retrieve for another tool."""
-    _show(anisopore.export(**options), as_json, "of_export")
+    _show(anisopore.export(**options), as_json)
 
 
 def _print(content: dict[str, Any], as_json: bool, text: Callable[[], str]) -> None:

@@ -73,10 +73,9 @@ def _repeated(flag: str, metavar: str, text: str, *names: str) -> Flag:
     return click.option(flag, *names, metavar=metavar, multiple=True, callback=_or_none, help=text)
 
 
-_FILES = (
+_LAYOUT = (
     click.option("--convention", metavar="TEXT", help="'exp(-iwt)' or 'exp(+iwt)', where the file does not say."),
     _several("--columns", "NAME,...", "The columns of a file without a header; - skips one."),
-    click.option("--noise", type=float, help="Standard deviation of each real and imaginary part of the data."),
     _repeated("--band", "LOW,HIGH", "Keep only this range, as in 500Hz,4kHz; may be repeated."),
     _repeated("--sheet", "NAME", "Of a workbook: once, or once for each file."),
     _repeated(
@@ -86,6 +85,10 @@ _FILES = (
         "variables",
     ),
     click.option("--frequencies", metavar="FIRST,LAST", help="Of an array that has none: an even grid, or a file."),
+)
+_FILES = (
+    *_LAYOUT,
+    click.option("--noise", type=float, help="Standard deviation of each real and imaginary part of the data."),
     click.option("--temperature", metavar="T", help="Of the air, such as 23degC or 296K."),
     click.option("--pressure", metavar="P", help="Of the air, such as 1005hPa."),
     click.option(
@@ -96,17 +99,18 @@ _FILES = (
         help="A constant of the air, as in a case's [air] table.",
     ),
 )
+_INCIDENCE = click.option(
+    "--incidence",
+    "incidences_deg",
+    metavar="INC,AZ",
+    multiple=True,
+    callback=_pairs,
+    help="In degrees, once for each file.",
+)
 _SAMPLES = (
     click.argument("data", nargs=-1, required=True),
     _several("--thickness", "L[,L...]", "Such as 30mm; one for all files, or one for each."),
-    click.option(
-        "--incidence",
-        "incidences_deg",
-        metavar="INC,AZ",
-        multiple=True,
-        callback=_pairs,
-        help="In degrees, once for each file.",
-    ),
+    _INCIDENCE,
     _repeated("--cut", "X,Y,Z", "The tube's axis in the block, once for each file.", "cuts"),
     _several("--diameter", "L[,L...]", "Of the round tube that the cuts were measured in."),
     _several("--side", "L[,L...]", "Of a square one."),
@@ -175,3 +179,11 @@ def data_options(command: Callable[..., None]) -> Callable[..., None]:
 def rig_options(command: Callable[..., None]) -> Callable[..., None]:
     """The options that describe a tube and its files."""
     return _with_air(command, _RIG)
+
+
+def overlay_options(command: Callable[..., None]) -> Callable[..., None]:
+    """The files that are laid on a prediction, and how to read them."""
+    measured = _repeated("--measured", "FILE", "Data to draw on the prediction; may be repeated.")
+    for option in reversed((measured, _INCIDENCE, *_LAYOUT)):
+        command = option(command)
+    return command

@@ -2,19 +2,57 @@
 
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal, overload
 
-from anisopore_core import InputError
+import cellproblems
+from anisopore_core import InputError, at
 
 from .._case.audit import cell_line, other_tables_line, unused
-from .._case.load import CaseFile, frequencies_from
+from .._case.load import Case, CaseFile, frequencies_from
 from .._pipeline.cache import Cache
 from .._pipeline.cell_stage import Progress, band_for, cell_result, silent, solved_cell, write_cell
+from .._pipeline.scenery import scenery_of, with_response
 from .._pipeline.validity import validity_warnings
-from .._results.cell import CellResult
+from .._results.cell import CellPreview, CellResult
+from .outputs import Outputs
 
 
-def cell(
+def cell_in_report(result: CellResult | None) -> dict[str, Any]:
+    """The arguments with which a report shows a solved cell."""
+    if result is None or result._scenery is None:
+        return {}
+    return {"view": result._scenery.view, "axes": result.parameters.principal_axes}
+
+
+def case_files(file: CaseFile, case: Case) -> list[str | Path]:
+    """Those that a case is read from."""
+    return [file.source, *([case.job.cell.file] if case.job and case.job.cell.file else [])]
+
+
+def _preview(file: CaseFile, case: Case, outputs: Outputs, idle: list[str]) -> CellPreview:
+    """`idle`: the options that were given, and matter only to a solve."""
+    assert case.job
+    with at(case.source):
+        view, of_file, warnings = cellproblems.preview(case.job.cell)
+    notes = [f"--{name.replace('_', '-')} is not used: a preview solves nothing" for name in idle]
+    if not len(view.wall):
+        notes.append(f"no wall is seen: the box is all {'fluid' if view.fluid_share > 0.5 else 'solid'}")
+    files = tuple(Path(path) for path in (outputs.plot, outputs.report) if path)
+    understood = cell_line(case, of_file) + other_tables_line(file)
+    result = CellPreview(view, files, (*unused(file, case, "cell"), *notes, *warnings), understood)
+    outputs.show(f"Preview: {case.name}", result, {file.source: file.text}, view=view)
+    return result
+
+
+@overload
+def cell(case: str | Path, *, preview: Literal[True], **options: Any) -> CellPreview: ...
+
+
+@overload
+def cell(case: str | Path, *, preview: Literal[False] = False, **options: Any) -> CellResult: ...
+
+
+def cell(  # type: ignore[misc]
     case: str | Path,
     *,
     tolerance: float | None = None,
@@ -23,26 +61,40 @@ def cell(
     symmetry: bool | None = None,
     solver: str | None = None,
     out: str | Path | None = None,
+    plot: str | Path | None = None,
+    report: str | Path | None = None,
+    preview: bool = False,
     cache: bool = True,
     progress: Progress = silent,
-) -> CellResult:
+) -> CellResult | CellPreview:
     """Solve the cell of a case file or a ready case. `out` is a folder for the result, the mesh and the fields.
 
     tolerance, max_unknowns, symmetry and solver replace the case's. frequencies: a list, in Hz or with units.
+    plot, report: files for the figure and for a page. With `preview` the geometry is only drawn.
     """
     file = CaseFile.open(case, tolerance=tolerance, max_unknowns=max_unknowns, symmetry=symmetry, solver=solver)
     setup = file.case()
     if setup.job is None:
         raise InputError(f"{case}: cell: is missing; this command needs a [cell] table")
+    outputs = Outputs(None, plot or (Path(out, "preview.png") if preview and out else None), report)
+    outputs.protect(case_files(file, setup))
+    if preview:
+        idle = [*file.overrides, *["frequencies"] * (frequencies is not None), *["out"] * bool(out and plot)]
+        return _preview(file, setup, outputs, idle)
     frequency = None if frequencies is None else frequencies_from(frequencies, "frequencies", {})
     store, band = Cache(cache), 0.0 if frequency is None else band_for(setup.job, frequency, setup.air)
-    solved = solved_cell(setup, store, band, out is not None, progress)
+    solved = solved_cell(setup, store, band, out is not None or outputs.are_drawn, progress)
     result = cell_result(solved, frequency, setup.air)
     extra = validity_warnings(setup, solved, result.direct) if result.direct else []
-    warnings = (*unused(file, setup, "cell"), *result.warnings, *extra, *store.warnings)
+    drawn = with_response(setup, store, solved, progress) if outputs.are_drawn else solved
     result = replace(
-        result, warnings=warnings, understood=cell_line(setup, solved.understood) + other_tables_line(file)
+        result,
+        warnings=(*unused(file, setup, "cell"), *result.warnings, *extra, *store.warnings),
+        understood=cell_line(setup, solved.understood) + other_tables_line(file),
+        _scenery=scenery_of(setup, store, drawn, frequency),
     )
     if out is not None:
         write_cell(Path(out), result, solved)
+    if outputs.are_drawn:
+        outputs.show(f"Cell: {setup.name}", result, {file.source: file.text}, **cell_in_report(result))
     return result

@@ -13,7 +13,8 @@ from .._case.arithmetic import evaluate
 from .._data.options import Paths
 from .._data.read import read_measurements
 from .._export.fitted_case import case_text
-from .measured_files import Outputs, data_options, file_names, report_inputs, three
+from .measured_files import data_options, file_names, report_inputs, three
+from .outputs import Outputs
 
 _KINDS = {
     "permeability": "area",
@@ -66,10 +67,6 @@ def fit(
         write_json(out, result.to_dict())
     elif out:
         write_text(out, case_text(result))
-    if plot or report:
-        from .._show import measured_figures, tables
-
-        inputs = report_inputs(data, measurements, {"model": model, "fixed": fixed, **options})
-        title = f"Fit: {Path(file_names(data)[0]).name}"
-        outputs.show(title, inputs, tables.of_fit(result), measured_figures.draw_fit(result), result.warnings)
+    inputs = report_inputs(data, measurements, {"model": model, "fixed": fixed, **options})
+    outputs.show(f"Fit: {Path(file_names(data)[0]).name}", result, inputs)
     return result

@@ -1,19 +1,15 @@
-"""What `retrieve`, `fit` and `tube` share: their data files, and the files that they write."""
+"""What `retrieve`, `fit` and `tube` share: their data files."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import fields
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from anisopore_core import InputError, at, quantity, suggestion
 
 from .._data.options import DataOptions, Paths
-from .._show.sections import Section
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 
 def file_names(data: Paths) -> list[str]:
@@ -51,36 +47,3 @@ def report_inputs(data: Paths, measurements: Sequence[Any], settings: Mapping[st
         "Measurements": "\n".join([*lines, str(measurements[0].air)]),
         "Options": "\n".join(options),
     }
-
-
-@dataclass(frozen=True)
-class Outputs:
-    """The files that a command is asked to write."""
-
-    out: str | Path | None
-    plot: str | Path | None
-    report: str | Path | None
-
-    @property
-    def as_json(self) -> bool:
-        """Whether `out` is to hold the whole result."""
-        return bool(self.out) and Path(self.out or "").suffix.lower() == ".json"
-
-    def protect(self, data: Paths, *others: str | Path | None) -> None:
-        """Refuse to overwrite a data file."""
-        sources = {Path(source).resolve() for source in file_names(data)}
-        for path in (self.out, self.plot, self.report, *others):
-            if path and Path(path).resolve() in sources:
-                raise InputError(f"{path}: this is a data file, and would be overwritten; choose another name")
-
-    def show(
-        self, title: str, inputs: Mapping[str, str], sections: list[Section], figure: "Figure", warnings: Sequence[str]
-    ) -> None:
-        """Write the plot and the report, where they are asked for."""
-        from .._show import figures
-        from .._show.report import write_report
-
-        if self.plot:
-            figures.save(figure, self.plot)
-        if self.report:
-            write_report(self.report, title, inputs, sections, [figure], warnings)

@@ -9,9 +9,8 @@ from anisopore_core import InputError, at, write_json
 
 from .._data.options import Paths
 from .._data.read import read_open_samples
-from .measured_files import Outputs, data_options, file_names, report_inputs, three
-
-_REPORTED_FREQUENCIES = 40  # rows of a report's tables
+from .measured_files import data_options, file_names, report_inputs, three
+from .outputs import Outputs
 
 
 def retrieve(
@@ -46,15 +45,6 @@ def retrieve(
         write_json(out, result.to_dict())
     elif out:
         result.write_csv(out)
-    if plot or report:
-        from .._show import measured_figures, tables
-
-        inputs = report_inputs(
-            data,
-            samples,
-            {"axes": axes, "transverse_axis": transverse_axis, "method": method, "branch": branch, **options},
-        )
-        sections = tables.of_retrieval(result, _REPORTED_FREQUENCIES)
-        figure = measured_figures.draw_retrieval(result, samples[0].air)
-        outputs.show(f"Retrieval: {Path(files[0]).name}", inputs, sections, figure, result.warnings)
+    settings = {"axes": axes, "transverse_axis": transverse_axis, "method": method, "branch": branch, **options}
+    outputs.show(f"Retrieval: {Path(files[0]).name}", result, report_inputs(data, samples, settings))
     return result

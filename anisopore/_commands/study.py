@@ -7,15 +7,17 @@ import tempfile
 from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 from tqdm import tqdm
 
-from anisopore_core import AnisoporeError, positive, write_json
+from anisopore_core import AnisoporeError, positive, save_figure, write_json
 
-from .._case.audit import cell_line, layer_line, unused
+from .._case.audit import air_is_named, cell_line, layer_line, unused
 from .._case.load import CaseFile
 from .._pipeline.cache import Cache
 from .._pipeline.cell_stage import silent, solved_cell
+from .._pipeline.scenery import scenery_of
 from .._results.study import Row, StudyResult
 from .._study.cluster import Cluster
 from .._study.journal import Journal
@@ -25,39 +27,38 @@ from .._study.runner import Runner, Workspace
 from .._study.tasks import CELL_COLUMNS
 
 _TIME_LIMIT_S = 900.0  # several times what a cell at the default size limit takes
-_PLOTTED_ROWS = 2000  # more would only blacken a panel
-_REPORTED_ROWS = 200  # more would bury the figures
+_REPORTED_ROWS = 200  # results.csv has them all
+
+
+def _typical_cell(result: StudyResult, rows: list[Row], file: CaseFile, cache: Cache) -> dict[str, Any]:
+    """The arguments with which a report shows the cell of the best point, or of one in the middle."""
+    if not rows or not any(column in CELL_COLUMNS and column != "porosity" for column in result.columns):
+        return {}
+    shown = result.best or rows[len(rows) // 2]
+    point = {parameter: shown[parameter] for parameter in result.parameters}
+    case = file.resolve(point)
+    try:
+        solved = solved_cell(case, cache, fields=True)
+    except AnisoporeError:  # the study's results stand without it
+        return {}
+    caption = "at " + ", ".join(f"{name} = {value:.5g}" for name, value in point.items())
+    return {"view": scenery_of(case, cache, solved).view, "axes": solved.parameters.principal_axes, "caption": caption}
 
 
 def _present(result: StudyResult, file: CaseFile, name: str, cache: Cache, report: str | Path | None) -> None:
-    from .._show import figures, study_figure, tables
-    from .._show.report import write_report
+    from .._show.study import against, solved_rows
 
-    rows, drawn = [row for row in result.rows(_PLOTTED_ROWS) if row["status"] == "ok"], []
+    rows, drawn = solved_rows(result), []
     for number, parameter in enumerate(result.parameters if rows else [], 1):
-        others = [each for each in result.parameters if each != parameter]
-        drawn.append(study_figure.draw(rows, result.columns[len(result.parameters) :], parameter, others))
-        safe = (
-            parameter
-            if re.fullmatch(r"[a-z0-9_]+", parameter)
-            else f"{number}-{re.sub(r'[^A-Za-z0-9_]', '', parameter)}"
-        )
-        figures.save(drawn[-1], result.folder / f"against-{safe}.png")
+        drawn.append(against(result, parameter))
+        is_plain = re.fullmatch(r"[a-z0-9_]+", parameter)
+        safe = parameter if is_plain else f"{number}-{re.sub(r'[^A-Za-z0-9_]', '', parameter)}"
+        save_figure(drawn[-1], result.folder / f"against-{safe}.png")
     if report:
-        if rows and any(column in CELL_COLUMNS and column != "porosity" for column in result.columns):
-            shown = result.best or rows[len(rows) // 2]
-            case = file.resolve({parameter: shown[parameter] for parameter in result.parameters})
-            with contextlib.suppress(AnisoporeError):
-                if fields := solved_cell(case, cache, fields=True).fields:
-                    drawn.insert(0, figures.cell_figure(fields))
-        write_report(
-            report,
-            f"Study: {name}",
-            {file.source: file.text},
-            tables.of_study(result, _REPORTED_ROWS),
-            drawn,
-            result.warnings,
-        )
+        from .._show.report import write_report
+
+        cell = _typical_cell(result, rows, file, cache)
+        write_report(report, f"Study: {name}", result, drawn, {file.source: file.text}, most=_REPORTED_ROWS, **cell)
 
 
 @contextlib.contextmanager
@@ -154,6 +155,7 @@ def study(
             best=best,
             warnings=_warnings(plan, workspace, count, failed, time_limit),
             understood=_understood(plan),
+            viscosity=None if air_is_named(plan.file) else plan.first.air.viscosity,
         )
         write_json(folder / "study.json", result.to_dict())
         _present(result, plan.file, plan.first.name, workspace.cache, report)

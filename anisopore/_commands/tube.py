@@ -16,7 +16,7 @@ from .._data.options import DataOptions, Length, Paths, as_list, band_ranges, fo
 from .._data.sources import file_list, given_length, idle_options
 from .._data.understood import unused_warning
 from .._results.tube import write_acoustics
-from .measured_files import Outputs
+from .outputs import Outputs
 
 _OPTIONS = ("convention", "columns", "noise", "air", "band", "sheet", "variables", "frequencies")
 
@@ -223,10 +223,4 @@ def _write(result: retrieval.TubeResult, outputs: Outputs, acoustics: str | Path
         result.write_csv(outputs.out)
     if acoustics:
         write_acoustics(result, acoustics)
-    if outputs.plot or outputs.report:
-        from .._show import tube_figure, tube_tables
-
-        inputs = {"Files": "\n".join(map(str, paths)), "Air": str(result.air)}
-        outputs.show(
-            f"Tube: {paths[0].name}", inputs, tube_tables.of_tube(result), tube_figure.draw(result), result.warnings
-        )
+    outputs.show(f"Tube: {paths[0].name}", result, {"Files": "\n".join(map(str, paths)), "Air": str(result.air)})

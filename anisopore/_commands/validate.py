@@ -15,6 +15,7 @@ from anisopore_core import (
     at,
     nearest_order,
     rotation_matrix,
+    save_figure,
     write_json,
 )
 from cellproblems import ResponseTooCostly
@@ -26,10 +27,12 @@ from .._pipeline.cache import Cache
 from .._pipeline.cell_stage import Progress, SolvedCell, band_for, cell_result, silent, solved_cell, write_cell
 from .._pipeline.layer_stage import build_stack, material_of, stack_response
 from .._pipeline.round_trip import axes_error, retrieval_errors
+from .._pipeline.scenery import scenery_of
 from .._pipeline.tube_stage import measure_cuts
 from .._pipeline.validity import validity_warnings
 from .._results.cell import CellResult
 from .._results.validation import Check, Validation
+from .cell import cell_in_report
 
 _COMPARISON_ERROR = 0.01  # JCAL is compared with the exact response only where that is known this well
 _CONVERGED_LIMIT = 0.005  # the converged values are good to a fifth of this
@@ -174,10 +177,11 @@ def _through_a_tube(case: Case, solved: SolvedCell | None, cache: Cache, progres
     return replace(found, checks=(heard, *found.checks), warnings=warnings, cuts=tuple(tables))
 
 
-def _with_cell(validation: Validation, solved: SolvedCell) -> Validation:
+def _with_cell(validation: Validation, solved: SolvedCell, cache: Cache) -> Validation:
     """With the cell's result, checks and warnings in front."""
     case = validation.case
     result, notes = _comparison(case, solved)
+    result = replace(result, _scenery=scenery_of(case, cache, solved))
     checks = (*_cell_checks(case, result), *validation.checks)
     warnings = (*result.warnings, *validity_warnings(case, solved), *notes, *validation.warnings)
     return replace(validation, cell=result, checks=checks, warnings=warnings)
@@ -207,7 +211,7 @@ def validate(
             solved = solved_cell(setup, store, 0.0, bool(out or report), progress)
     validation = (_through_a_tube if setup.laboratory else _round_trip)(setup, solved, store, progress)
     if solved:
-        validation = _with_cell(validation, solved)
+        validation = _with_cell(validation, solved, store)
     validation = replace(
         validation,
         warnings=(*unused(file, setup, "validate"), *validation.warnings),
@@ -222,12 +226,11 @@ def validate(
 def _write(
     validation: Validation, solved: SolvedCell | None, file: CaseFile, out: Path | None, report: str | Path | None
 ) -> None:
-    from .._show import figures, tables, validation_figure
-    from .._show.report import write_report
+    from .._show.validation import models_figure
 
-    drawn = {"figure": validation_figure.draw(validation, solved.fields if solved else None)}
+    drawn = {"figure": validation.plot()}
     if validation.cell and validation.cell.jcal_deviation:
-        drawn["jcal-against-direct"] = validation_figure.draw_models(validation.cell)
+        drawn["jcal-against-direct"] = models_figure(validation.cell)
     if out:
         if validation.cell and solved:
             write_cell(out, validation.cell, solved)
@@ -238,14 +241,9 @@ def _write(
         write_json(out / "retrieved-fluid.json", validation.retrieved.to_dict())
         write_json(out / "validation.json", validation.to_dict())
         for name, figure in drawn.items():
-            figures.save(figure, out / f"{name}.png")
+            save_figure(figure, out / f"{name}.png")
     if report:
-        sections = tables.of_validation(validation)
-        write_report(
-            report,
-            f"Validation: {validation.case.name}",
-            {file.source: file.text},
-            sections,
-            list(drawn.values()),
-            validation.warnings,
-        )
+        from .._show.report import write_report
+
+        title, inputs = f"Validation: {validation.case.name}", {file.source: file.text}
+        write_report(report, title, validation, list(drawn.values()), inputs, **cell_in_report(validation.cell))

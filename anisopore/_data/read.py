@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
@@ -26,7 +27,7 @@ from .merge import arrange
 from .names import MINUS, PLUS
 from .options import DataOptions, Paths
 from .records import Records
-from .sources import in_band, load
+from .sources import Presumed, in_band, load
 from .understood import file_line, unused_warning
 
 Built = TypeVar("Built")
@@ -199,15 +200,15 @@ def _rigid_samples(parts: list[Records], options: DataOptions) -> list[retrieval
     return [replace(data[0], warnings=(*data[0].warnings, *said)), *data[1:]]
 
 
-def _loaded(paths: Paths, options: DataOptions) -> tuple[list[Records], str]:
+def _loaded(paths: Paths, options: DataOptions, presumed: Presumed | None = None) -> tuple[list[Records], str]:
     """The files' R and T, and their backing."""
-    parts = load(paths, options)
+    parts = load(paths, options, presumed)
     stated = {found.value for part in parts if (found := part.table.setting("backing"))}
     for backing in {*stated, options.backing} - {"open", "rigid", None}:
         raise InputError(f"backing must be 'open' or 'rigid', not {backing!r}")
     if len(stated) > 1 and not options.backing:
         raise InputError("the files state different backings; fit them apart")
-    backing = options.backing or next(iter(stated), "open")
+    backing = options.backing or next(iter(stated), presumed.backing if presumed else "open")
     if stated - {backing}:
         parts[0].table.warnings.append(f"--backing {backing} replaces what the files state")
     for part in parts:
@@ -247,3 +248,13 @@ def read_measurements(
         return [_open_sample([part], options) for part in parts]
     thicknesses = dict.fromkeys(part.thickness for part in parts)
     return [_open_sample([part for part in parts if part.thickness == each], options) for each in thicknesses]
+
+
+def read_beside(path: str | Path, options: DataOptions, presumed: Presumed) -> list[Scattering | retrieval.RigidBacked]:
+    """The measurements of one file, to lay on a case's prediction."""
+    parts, backing = _loaded(path, options, presumed)
+    if backing != presumed.backing:
+        raise InputError(
+            f'{path}: its backing is {backing}, and the case\'s {presumed.backing}; set backing = "{backing}"'
+        )
+    return [*_rigid_samples(parts, options)] if backing == "rigid" else [_open_sample(parts, options)]

@@ -1,10 +1,11 @@
 """The records of the user's files, with the options filled in. Whatever an option replaces is named."""
 
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
-from anisopore_core import PAPER_AIR, InputError, RealArray, at, positive, quantity
+from anisopore_core import PAPER_AIR, Air, InputError, RealArray, at, positive, quantity
 
 from . import names
 from .cuts import cut_of, cuts_for_each, tube_of
@@ -106,7 +107,16 @@ def idle_options(files: list[Path], options: DataOptions) -> list[str]:
     return [f"--{_FLAGS.get(name, name)} is not used: it does not apply to this kind of file" for name in idle]
 
 
-def load(paths: Paths, options: DataOptions) -> list[Records]:
+@dataclass(frozen=True)
+class Presumed:
+    """What a case says of its sample. It holds where a file is silent."""
+
+    thickness: float
+    backing: str
+    air: Air
+
+
+def load(paths: Paths, options: DataOptions, presumed: Presumed | None = None) -> list[Records]:
     """The records of every file."""
     files, parts = file_list(paths), []
     keys = ("sheet", "thickness", "thickness_std", "air_gap", "incidences_deg", "diameter", "side")
@@ -118,6 +128,9 @@ def load(paths: Paths, options: DataOptions) -> list[Records]:
             apply_shared(part, options)
             part.thickness = given_length("thickness", thickness, part, part.thickness)
             part.air_gap = given_length("air gap", gap, part, part.air_gap) or 0.0
+            if presumed:
+                part.thickness = part.thickness or presumed.thickness - part.air_gap
+                part.air = part.air or presumed.air
             _set_stds(part, options, thickness_std)
             if incidence is not None:
                 _set_incidence(part, np.asarray(incidence, float))

@@ -1,16 +1,39 @@
 """The result of `cell`."""
 
-from dataclasses import asdict, dataclass
+from collections.abc import Callable
+from dataclasses import asdict, dataclass, field
+from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from anisopore_core import Air, CellParameters, Fluid, RealArray, plain
+from anisopore_core import Air, CellParameters, Fluid, RealArray, Shown, plain, stamped
+from cellproblems import CellView
 
 
 @dataclass(frozen=True, eq=False)
-class CellResult:
+class Scenery:
+    """What a cell's figure shows beside its parameters. The view is made only when it is drawn.
+
+    frequency: ascending, for the models. exact: the exact response at those of them where it is known well.
+    """
+
+    make_view: Callable[[], CellView]
+    frequency: RealArray
+    exact: Fluid | None
+
+    @cached_property
+    def view(self) -> CellView:
+        """The geometry and its flow."""
+        return self.make_view()
+
+
+@dataclass(frozen=True, eq=False)
+class CellResult(Shown):
     """A cell's parameters and, if frequencies were given, its exact and its JCAL fluid, in the cell's axes."""
+
+    _SHOWN_BY = "anisopore._show.cell"
 
     parameters: CellParameters
     air: Air
@@ -19,6 +42,7 @@ class CellResult:
     jcal: Fluid | None = None
     warnings: tuple[str, ...] = ()
     understood: tuple[str, ...] = ()
+    _scenery: Scenery | None = field(default=None, repr=False)
 
     @property
     def jcal_deviation(self) -> dict[str, RealArray] | None:
@@ -41,3 +65,20 @@ class CellResult:
             content["direct"] = self.direct.to_dict() | {"relative_error": plain(self.direct_error)}
             content |= {"jcal": self.jcal and self.jcal.to_dict(), "jcal_deviation": plain(self.jcal_deviation)}
         return content
+
+
+@dataclass(frozen=True, eq=False)
+class CellPreview(Shown):
+    """A cell's geometry as it was read, and the files that it was drawn in. Nothing is solved."""
+
+    _SHOWN_BY = "anisopore._show.preview"
+
+    _view: CellView = field(repr=False)
+    files: tuple[Path, ...]
+    warnings: tuple[str, ...]
+    understood: tuple[str, ...]
+
+    def to_dict(self) -> dict[str, Any]:
+        """As strict JSON data."""
+        files = [str(path) for path in self.files]
+        return stamped("preview", {"files": files, "warnings": self.warnings, "understood": self.understood})

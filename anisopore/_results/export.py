@@ -9,6 +9,8 @@ from typing import Any
 class Exported:
     """The files that were written."""
 
+    _SHOWN_BY = "anisopore._show.export"
+
     files: tuple[Path, ...]
     warnings: tuple[str, ...]
     understood: tuple[str, ...] = ()

@@ -10,6 +10,7 @@ from anisopore_core import (
     FORMAT_VERSION,
     TIME_CONVENTION,
     RealArray,
+    Shown,
     plain,
     write_text,
 )
@@ -19,8 +20,39 @@ from .spreadsheet import csv_text
 
 
 @dataclass(frozen=True, eq=False)
-class LayerResult:
-    """A stack and its response. `errors` is what a cell's errors can do to its absorption and losses."""
+class Comparison:
+    """One measured curve beside the prediction at its frequencies (n,).
+
+    Each mapping has "absorption" and, for an open sample, "transmission_loss". errors: what the cell's can do.
+    """
+
+    label: str
+    frequency: RealArray
+    measured: dict[str, RealArray]
+    predicted: dict[str, RealArray]
+    errors: dict[str, RealArray]
+
+    @property
+    def differences(self) -> dict[str, tuple[float, float]]:
+        """The rms of the measured less the predicted values, and that of the prediction's errors."""
+        with np.errstate(invalid="ignore"):
+            gaps = {name: values - self.predicted[name] for name, values in self.measured.items()}
+        return {name: (_rms(gap), _rms(self.errors[name])) for name, gap in gaps.items()}
+
+
+def _rms(values: RealArray) -> float:
+    known = values[np.isfinite(values)]
+    return float(np.sqrt(np.mean(known**2))) if len(known) else np.nan
+
+
+@dataclass(frozen=True, eq=False)
+class LayerResult(Shown):
+    """A stack and its response. `errors` is what a cell's errors can do to its absorption and losses.
+
+    comparisons: one for each measured curve that was given.
+    """
+
+    _SHOWN_BY = "anisopore._show.layer"
 
     stack: Stack
     response: StackResponse
@@ -28,6 +60,7 @@ class LayerResult:
     diffuse: DiffuseField | None
     warnings: tuple[str, ...]
     understood: tuple[str, ...] = ()
+    comparisons: tuple[Comparison, ...] = ()
 
     def to_dict(self) -> dict[str, Any]:
         """As strict JSON data. Arrays are (frequencies, incidences)."""
@@ -41,6 +74,11 @@ class LayerResult:
             "warnings": self.warnings,
             "understood": self.understood,
         }
+        if self.comparisons:
+            content["measured"] = [
+                {"label": each.label, "rms_difference": {name: rms for name, (rms, _) in each.differences.items()}}
+                for each in self.comparisons
+            ]
         return self.response.scattering.to_dict() | plain(content)
 
     def write_acoustics(self, path: str | Path) -> None:

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from anisopore_core import (
+    Shown,
     stamped,
 )
 
@@ -14,8 +15,13 @@ Row = dict[str, Any]
 
 
 @dataclass(frozen=True)
-class StudyResult:
-    """Where a study's results are, and its totals. `best` is the best point of a design, with its results."""
+class StudyResult(Shown):
+    """Where a study's results are, and its totals. `best` is the best point of a design, with its results.
+
+    viscosity: the air's, in Pa s, unless the study may change it.
+    """
+
+    _SHOWN_BY = "anisopore._show.study"
 
     folder: Path
     parameters: list[str]
@@ -27,6 +33,7 @@ class StudyResult:
     best: Row | None
     warnings: tuple[str, ...]
     understood: tuple[str, ...] = ()
+    viscosity: float | None = None
 
     def rows(self, most: int | None = None) -> Iterator[Row]:
         """The rows of results.csv, or at most `most` of them, evenly spread. An empty cell is None."""
@@ -42,4 +49,5 @@ class StudyResult:
 
     def to_dict(self) -> dict[str, Any]:
         """As strict JSON data."""
-        return stamped("study", vars(self) | {"folder": str(self.folder), "results": str(self.folder / "results.csv")})
+        content = {name: value for name, value in vars(self).items() if name != "viscosity"}
+        return stamped("study", content | {"folder": str(self.folder), "results": str(self.folder / "results.csv")})

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 import retrieval
-from anisopore_core import Fluid, RealArray, Scattering, stamped
+from anisopore_core import Fluid, RealArray, Scattering, Shown, stamped
 
 from .._case.load import Case
 from .cell import CellResult
@@ -27,11 +27,13 @@ class Check:
 
 
 @dataclass(frozen=True, eq=False)
-class Validation:
+class Validation(Shown):
     """The checks, with the fluid that was given to the layer and the one retrieved from its R and T.
 
     In a tube, `cuts` holds R and T of each cut, and `scattering` is the first of them.
     """
+
+    _SHOWN_BY = "anisopore._show.validation"
 
     case: Case
     checks: tuple[Check, ...]

@@ -33,7 +33,8 @@ _MOSTLY_SINGULAR = 0.6  # with this share of the error at sharp edges, a layer w
 _MOST_DEEPENED, _LESS_DEEPENED = 0.85, 0.7  # the share of that error that gets the layer, and its cut at the size limit
 _CHILDREN = 30  # new elements that splitting one brings about, with its neighbours
 _AIM, _LEAST_AIM = 0.6, 0.1  # bisection aims at this share of the tolerance, but gains at most tenfold in a step
-_WORTHWHILE = 0.7  # a step must be predicted to leave at most this share of the error
+_WORTHWHILE = 0.7  # a step must be predicted to leave at most this share of the error,
+_JUST_ENOUGH = 0.9  # or this share of the tolerance
 _GROWTHS = (1.8, 1.3, 1.1)  # of the mesh in one step: the largest that fits in the size limit is taken
 _UNKNOWNS_POWER = 2.7  # the unknowns grow about as this power of the order
 _SINGULAR_SHARE, _SPREAD = 0.3, 0.05  # a layer pays if this much of the error is spread over this much of the edges
@@ -184,7 +185,7 @@ class Refinement:
         for layers, growth in dict.fromkeys([(deeper, _GROWTHS[0]), *((plan.layers, each) for each in _GROWTHS)]):
             if growth < room * _GROWTHS[-1]:
                 finer, predicted = _bisected(plan.base.mesh, weight, singular, aim, growth)
-                if predicted < _WORTHWHILE or layers > plan.layers:
+                if predicted < max(_WORTHWHILE, _JUST_ENOUGH / excess) or layers > plan.layers:
                     base = plan.base.refined(finer)
                     yield _Plan(base, order - 1, max(layers - 1, min(layers, 1))), _Plan(base, order, layers)
 

@@ -103,10 +103,9 @@ def _sample(level: Level, flows: Flows, meshed: MeshedCell) -> CellFields:
     period = mesh.size * (1 + mesh.mirror)
     origin = meshed.origin - period * np.round((meshed.origin + np.where(mesh.mirror, 0, period / 2)) / period)
     points = at_nodes(lagrange.values(GEOMETRY_ORDER, lagrange.lattice(2) / 2) @ mesh.nodes) + origin
-    flow = [sampled(field) @ flows.directions.T for field in (level.potential, level.velocity)]
-    return CellFields(
-        points, cells, mesh.wall, np.where(mesh.mirror, origin, np.nan), sampled(level.temperature), *flow
-    )
+    potential, velocity = (sampled(field) @ flows.directions.T for field in (level.potential, level.velocity))
+    planes, window = np.where(mesh.mirror, origin, np.nan), np.array([origin, origin + mesh.size])
+    return CellFields(points, cells, mesh.wall, planes, sampled(level.temperature), potential, velocity, window)
 
 
 def _shortfall_warning(parameters: CellParameters, meshed: MeshedCell, settings: Settings) -> list[str]:

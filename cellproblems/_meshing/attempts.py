@@ -103,9 +103,15 @@ class _Attempts:
         return (InputError if subject or located.point is not None else ComputationError)(message)
 
 
+def step_job(cell: Cell) -> dict[str, Any]:
+    """What gmsh needs to know of a cell's STEP file."""
+    job = {"task": "step", "file": str(cell.file), "size": np.array(cell.size) / cell.unit, "bodies": []}
+    body = "solid" if cell.background == "fluid" else "fluid"
+    return job | {"mirror": np.array(cell.mirror), "region": cell.region, "body": body}
+
+
 def _mesh_step(cell: Cell, attempts: _Attempts) -> MeshedCell:
-    job = {"task": "step", "file": str(cell.file), "size": attempts.period, "mirror": np.array(cell.mirror)}
-    job |= {"region": cell.region, "body": "solid" if cell.background == "fluid" else "fluid", "bodies": []}
+    job = step_job(cell)
     for number in range(_STEP_ATTEMPTS):
         if meshed := attempts.run(job, number):
             return meshed

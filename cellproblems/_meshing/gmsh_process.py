@@ -25,12 +25,13 @@ from .._tetrahedra.periodicity import MeshDefect, nearest
 from .cad_model import build_shapes, refuse_strips
 from .curved_mesh import curved_mesh
 from .periodic_faces import tie_faces
-from .step_model import build_step, step_extent
+from .step_model import StepModel, build_step, step_extent
 
 _KERNEL_ERROR = 1e-4  # distance between the kernel's solid and the shapes that is no fault
 _WORST_DEVIATION = 30  # of one point of the wall, over the mean
 _FILLED = 1e-9  # share of the box's volume that is rounding
 _SAMPLES = 8000  # points that give the fluid's volume to a few parts in a thousand
+_ROUGH_CIRCLE_POINTS = 24  # so many make a circle look round
 _LOST_VOLUME = 0.01  # of the box: more than the sampling can explain
 
 
@@ -96,11 +97,24 @@ def _mesh_shapes(job: dict[str, Any]) -> dict[str, Any]:
     return _meshed(job, window, bodies)
 
 
+def _notes(model: StepModel) -> dict[str, Any]:
+    return {"understood": model.understood, "warnings": np.array(model.placement.warnings, str)}
+
+
 def _mesh_step(job: dict[str, Any]) -> dict[str, Any]:
     model = build_step(job)
     window = Window(model.placement.origin, model.placement.size, model.mirror)
-    notes = {"understood": model.understood, "warnings": np.array(model.placement.warnings, str)}
-    return _meshed(job, window, []) | notes
+    return _meshed(job, window, []) | _notes(model)
+
+
+def _rough_step(job: dict[str, Any]) -> dict[str, Any]:
+    model = build_step(job)
+    gmsh.option.setNumber("Mesh.MeshSizeFromCurvature", _ROUGH_CIRCLE_POINTS)
+    gmsh.option.setNumber("Mesh.MeshSizeExtendFromBoundary", 0)
+    gmsh.model.mesh.generate(3)
+    points = gmsh.model.mesh.getNodesByElementType(4, returnParametricCoord=False)[1].reshape(-1, 3)
+    mesh = {"points": points, "tets": np.arange(len(points)).reshape(-1, 4), "mirror": model.mirror}
+    return mesh | vars(model.placement) | _notes(model)
 
 
 def _read_mesh(job: dict[str, Any]) -> dict[str, Any]:
@@ -130,6 +144,7 @@ def _read_mesh(job: dict[str, Any]) -> dict[str, Any]:
 _TASKS = {
     "shapes": _mesh_shapes,
     "step": _mesh_step,
+    "rough step": _rough_step,
     "step extent": lambda job: {"extent": step_extent(job["file"])},
     "read mesh": _read_mesh,
 }

@@ -1,5 +1,6 @@
 """A fluid domain from a user's mesh."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -28,13 +29,18 @@ _TRIANGLE_NODE = np.array([[0, 3, 5], [3, 1, 4], [5, 4, 2]])  # between two corn
 _FILLED = 1e-3  # share of the box's volume that may be missing from a mesh that fills it
 
 
+def merged(points: RealArray, cells: IndexArray) -> tuple[RealArray, IndexArray]:
+    """The corners, each once, and the tetrahedra. Pieces saved side by side repeat their shared points."""
+    _, first, number = np.unique(np.round(points, _MERGED_DIGITS) + 0.0, axis=0, return_index=True, return_inverse=True)
+    used, tets = np.unique(number.ravel()[cells[:, :4]], return_inverse=True)
+    return points[first[used]], tets.reshape(-1, 4)
+
+
 def _checked(points: RealArray, cells: IndexArray, size: RealArray, mirror: MaskArray) -> Mesh:
-    # Pieces saved side by side repeat their shared points.
-    _, first, merged = np.unique(np.round(points, _MERGED_DIGITS) + 0.0, axis=0, return_index=True, return_inverse=True)
-    used, tets = np.unique(merged.ravel()[cells[:, :4]], return_inverse=True)
-    mesh = periodic_mesh(points[first[used]], tets.reshape(-1, 4), size, mirror, face_walls=True)
+    vertices, tets = merged(points, cells)
+    mesh = periodic_mesh(vertices, tets, size, mirror, face_walls=True)
     if cells.shape[1] == 10:
-        order = np.argsort(tets.reshape(-1, 4), axis=1)
+        order = np.argsort(tets, axis=1)
         middle = np.zeros((4, 4), int)
         middle[tuple(EDGES.T)] = middle[tuple(EDGES.T[::-1])] = 4 + np.arange(6)
         nodes = np.take_along_axis(
@@ -102,8 +108,13 @@ def _extruded(points: RealArray, triangles: IndexArray, rise: RealArray) -> tupl
     return np.vstack([points, points + rise / 2, points + rise]), cells.reshape(-1, cells.shape[2])
 
 
-def import_mesh(cell: Cell) -> MeshedCell:
-    """The mesh of a cell's file. One of triangles is extruded, between mirror planes."""
+def import_mesh(
+    cell: Cell, build: Callable[[RealArray, IndexArray, RealArray, MaskArray], Mesh] = _checked
+) -> MeshedCell:
+    """The mesh of a cell's file. One of triangles is extruded, between mirror planes.
+
+    `build` makes it from the points, the cells, the box and the mirrored axes.
+    """
     assert cell.file
     size, mirror, notes = np.array(cell.size) / cell.unit, np.array(cell.mirror), []
     origin: RealArray = np.zeros(3)
@@ -127,7 +138,7 @@ def import_mesh(cell: Cell) -> MeshedCell:
         bounds = np.array([points[cells].min(axis=(0, 1)), points[cells].max(axis=(0, 1))])
         placement = place_in_box(bounds, size, mirror, cell.unit, is_fluid=True)
         origin = placement.origin
-        mesh = _checked(points - origin, cells, placement.size, mirror)
+        mesh = build(points - origin, cells, placement.size, mirror)
     except MeshDefect as defect:
         message = defect.message(lambda point: describe((point + origin) * cell.unit))
         raise InputError(f"{cell.file}: {message}") from None

@@ -3,7 +3,7 @@
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
-from anisopore_core import Air, Array, Cut, Material, RealArray, stamped
+from anisopore_core import Air, Array, Cut, Material, RealArray, Shown, stamped
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,7 +20,7 @@ class FittedCurve:
 
 
 @dataclass(frozen=True, eq=False)
-class Fit:
+class Fit(Shown):
     """Fitted parameters in SI units, each one number or three along `axes`. NaN means not determined.
 
     `material` holds the best fit in full, with the undetermined values too. A held parameter has a `std` of zero.
@@ -28,6 +28,8 @@ class Fit:
     `error_shares` holds, for "noise" and each uncertain part of the set-up, its share of each `std`; they add in
     squares. `asymmetry`, `understood` and `cuts` are as in a `Retrieval`.
     """
+
+    _SHOWN_BY = "retrieval._show.fit"
 
     model: str
     parameters: dict[str, Any]

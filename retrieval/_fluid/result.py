@@ -14,6 +14,7 @@ from anisopore_core import (
     Fluid,
     MaskArray,
     RealArray,
+    Shown,
     stamped,
     write_text,
 )
@@ -22,7 +23,7 @@ from .principal_axes import PrincipalAxes
 
 
 @dataclass(frozen=True, eq=False)
-class Retrieval:
+class Retrieval(Shown):
     """A retrieved fluid in SI units and exp(-iωt). NaN means not determined; each `_std` is the rms complex error.
 
     normal_density (n,) is the apparent density 1/H33, the one that a wave along the normal feels.
@@ -33,6 +34,8 @@ class Retrieval:
     and of T, from those measured from the back. understood says how the data was read. cuts holds the direction, the
     thickness and the rms residual of each sample that was cut from the block.
     """
+
+    _SHOWN_BY = "retrieval._show.fluid"
 
     frequency: RealArray
     bulk_modulus: ComplexArray

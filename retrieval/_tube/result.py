@@ -15,6 +15,7 @@ from anisopore_core import (
     MaskArray,
     RealArray,
     Scattering,
+    Shown,
     Tube,
     stamped,
 )
@@ -54,12 +55,14 @@ class RigCheck:
 
 
 @dataclass(frozen=True, eq=False)
-class TubeResult:
+class TubeResult(Shown):
     """R and T in exp(-iωt), and what follows from them, each (n, 1). NaN means not determined.
 
     The `_std` of a complex value is its rms error, and that of a real one its standard error. They cover the noise.
     marks: for each cause, the frequencies (n,) that it leaves undetermined. asymmetry is as in a `Retrieval`.
     """
+
+    _SHOWN_BY = "retrieval._show.tube"
 
     frequency: RealArray
     reflection: ComplexArray

@@ -1,0 +1,29 @@
+"""A cell's geometry, before it is solved."""
+
+from typing import TYPE_CHECKING
+
+from anisopore_core import (
+    Section,
+    new_figure,
+    understood,
+)
+
+from .._results.cell import CellPreview
+from .geometry import draw_cell
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+def sections(result: CellPreview, most: int) -> list[Section]:
+    """How the geometry was read."""
+    share = result._view.fluid_share
+    rows = [["fluid", f"about {100 * share:.0f} % of the box"], *(["drawn in", str(path)] for path in result.files)]
+    return [understood(result), Section("Geometry, not solved", [], rows)]
+
+
+def figure(result: CellPreview) -> "Figure":
+    """The solid in its box, and three sections."""
+    drawn = new_figure(14, 4.6)
+    draw_cell(drawn, result._view)
+    return drawn

@@ -1,0 +1,1 @@
+"""What the tables and the figures of all results share."""

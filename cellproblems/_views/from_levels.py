@@ -1,0 +1,89 @@
+"""The scene of a geometry that is given as a distance to its wall."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy import ndimage
+
+from anisopore_core import MaskArray, RealArray
+
+from .._grid_fields import GridFields, zero_surface
+from .._media.image import Image
+from .._media.medium import Medium
+from .scene import MOST_TRIANGLES, Lines, Scene, counts_for, lattice_in
+
+_POINTS = 64**3  # at which the wall is looked for
+_REACH = 2.5  # steps, within which the distance must be right
+_STEEP = 0.4  # of a step: a distance that changes by more over one step runs towards a wall
+_SHEET = 0.3  # of a step: how deep a sheet that lies between two points is drawn
+_BLUR = 0.8  # voxels, which smooths their steps
+
+
+def _with_sheets(level: RealArray, step: RealArray) -> RealArray:
+    """A membrane or a slit can lie between two points. The distance then falls towards it from both sides."""
+    kept = level.copy()
+    for axis, length in enumerate(step):
+        for sign in (1, -1):
+            before, here, there, after = (sign * np.roll(level, shift, axis) for shift in (1, 0, -1, -2))
+            is_near = (here > 0) & (there > 0) & (here + there < length)
+            kept[is_near & (np.minimum(before - here, after - there) > _STEEP * length)] = -sign * _SHEET * length
+    return kept
+
+
+def _wall(corners: RealArray, level: Callable[[Lines, float], RealArray]) -> RealArray:
+    """On a coarser lattice, if it has too many triangles on the first."""
+    sides, points = corners[1] - corners[0], float(_POINTS)
+    while True:
+        counts = counts_for(sides, points)
+        step = sides / counts
+        sampled = _with_sheets(level(lattice_in(corners, counts), _REACH * step.max()), step)
+        wall = zero_surface(sampled, corners[0] + step / 2, step)
+        if len(wall) <= MOST_TRIANGLES:
+            return wall
+        points *= 0.9 * (MOST_TRIANGLES / len(wall)) ** 1.5
+
+
+def _interpolated(values: RealArray, origin: RealArray, step: RealArray, lines: Lines) -> RealArray:
+    """Linearly, one axis after the other; `values` may have further axes."""
+    for axis in sorted(range(3), key=lambda each: len(lines[each])):
+        place = ((lines[axis] - origin[axis]) / step[axis]).clip(0, values.shape[axis] - 1)
+        share = (place % 1).astype(np.float32).reshape(-1, *[1] * (values.ndim - axis - 1))
+        below, above = (values.take(each(place).astype(int), axis) for each in (np.floor, np.ceil))
+        values = below + share * (above - below)
+    return values
+
+
+def scene_of_medium(medium: Medium, length: float) -> Scene:
+    """`length`: its unit, in m."""
+    corners = np.outer([-0.5, 0.5], medium.period)
+
+    def sample(lines: Lines) -> tuple[MaskArray, None]:
+        reach = _REACH * min(medium.period / [len(line) for line in lines])
+        return medium.level([line / length for line in lines], reach) > 0, None
+
+    return Scene(length * corners, length * _wall(corners, medium.level), sample)
+
+
+def scene_of_image(image: Image, length: float) -> Scene:
+    """Its sections show the voxels as they are."""
+    corners = length * np.outer([-0.5, 0.5], image.period)
+    step = length * image.period / image.fluid.shape
+    smooth = ndimage.gaussian_filter(image.fluid.astype(np.float32), _BLUR) - 0.5
+
+    def sample(lines: Lines) -> tuple[MaskArray, None]:
+        voxels = [((line - low) / size).astype(int) for line, low, size in zip(lines, corners[0], step, strict=True)]
+        return image.fluid[np.ix_(*voxels)], None
+
+    wall = _wall(corners, lambda lines, reach: reach * _interpolated(smooth, corners[0] + step / 2, step, lines))
+    return Scene(corners, wall, sample)
+
+
+def scene_of_grid(fields: GridFields) -> Scene:
+    """As it was solved."""
+    corners = np.outer([-0.5, 0.5], fields.period)
+
+    def at(values: RealArray, lines: Lines) -> RealArray:
+        return _interpolated(values, fields.origin, fields.step, lines)
+
+    wall = _wall(corners, lambda lines, _: at(fields.level, lines))
+    return Scene(corners, wall, lambda lines: (at(fields.level, lines) > 0, at(fields.velocity, lines)))
