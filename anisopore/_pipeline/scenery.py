@@ -5,8 +5,8 @@ from functools import partial
 
 import numpy as np
 
-from anisopore_core import RealArray
-from cellproblems import CellView, ResponseTooCostly, solved_view
+from anisopore_core import InputError, RealArray
+from cellproblems import CellView, solved_view
 
 from .._case.load import Case
 from .._results.cell import Scenery
@@ -16,8 +16,10 @@ from .cell_stage import Fields, Progress, SolvedCell, band_for, solved_cell
 _AUDIBLE = np.geomspace(10, 1e4, 120)  # the band of the figure, unless the frequencies that were given span one
 _LEAST_POINTS = 10
 _KNOWN_WELL = 0.02  # the exact response is drawn where its error is below this, or below that of the static result
-# A figure alone asks for the exact response only if that takes seconds: up to so many unknowns, and up to this band.
-_AFFORDABLE = {"mesh": ((40_000, 65_536.0), (100_000, 256.0)), "grid": ((150_000, 256.0),)}
+# A figure alone asks for the exact response only as far as that takes seconds. For each solver: the size limit of
+# that solve; and for a cell of up to so many unknowns, the highest band.
+_SIZE_LIMITS = {"mesh": 60_000, "grid": 8_000}
+_BANDS = {"mesh": ((40_000, 65_536.0), (100_000, 256.0)), "grid": ((1_000_000, 256.0),)}
 
 
 def _view(case: Case, cache: Cache, fields: Fields | None) -> CellView:
@@ -30,13 +32,16 @@ def with_response(case: Case, cache: Cache, solved: SolvedCell, progress: Progre
     """With the exact response over as much of the audible band as is cheap."""
     assert case.job
     how = solved.parameters.discretisation
-    highest = next((band for most, band in _AFFORDABLE[how["solver"]] if how["unknowns"] <= most), 0.0)
+    highest = next((band for most, band in _BANDS[how["solver"]] if how["unknowns"] <= most), 0.0)
     if solved.response or not highest or case.job.cell.kind == "image":
         return solved
+    progress("cell: the exact response, for the figure")
     try:
         band = min(band_for(case.job, _AUDIBLE, case.air), highest)
-        return replace(solved, response=solved_cell(case, cache, band, False, progress).response)
-    except ResponseTooCostly:
+        limit = min(case.job.max_unknowns, _SIZE_LIMITS[how["solver"]])
+        modest = replace(case, job=replace(case.job, max_unknowns=limit))
+        return replace(solved, response=solved_cell(modest, cache, band).response)
+    except InputError:  # it does not fit in that limit
         return solved
 
 

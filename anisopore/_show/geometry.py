@@ -47,8 +47,8 @@ def draw_solid(axes: Any, view: CellView) -> None:
     axes.computed_zorder = False
     in_front = np.any(np.all(edges == view.corners[1], axis=1), axis=1)
     axes.add_collection3d(Line3DCollection(factor * edges[~in_front], colors="0.5", linewidths=0.7, zorder=1))
-    front = np.concatenate([upper for _, upper in view.faces])
-    for order, (triangles, colour) in enumerate(((view.wall, SOLID), (front, CUT)), 2):
+    back, front = (np.concatenate(faces) for faces in zip(*view.faces, strict=True))
+    for order, (triangles, colour) in enumerate(((back, SOLID), (view.wall, SOLID), (front, CUT)), 2):
         if len(triangles):
             normal = np.cross(triangles[:, 1] - triangles[:, 0], triangles[:, 2] - triangles[:, 0])
             light = np.abs(normal @ _LIGHT) / np.maximum(np.linalg.norm(normal, axis=1), 1e-300)
@@ -57,7 +57,7 @@ def draw_solid(axes: Any, view: CellView) -> None:
                 factor * triangles, facecolors=shades, linewidths=0, antialiased=False, zorder=order
             )
             axes.add_collection3d(faces).set_rasterized(True)
-    axes.add_collection3d(Line3DCollection(factor * edges[in_front], colors="black", linewidths=0.9, zorder=4))
+    axes.add_collection3d(Line3DCollection(factor * edges[in_front], colors="black", linewidths=0.9, zorder=5))
     for k, name in enumerate("xyz"):
         ends = factor * view.corners[:, k]
         axes.set(**{f"{name}lim": ends, f"{name}ticks": []})
@@ -84,6 +84,11 @@ def draw_directions(axes: Any, directions: RealArray, found: RealArray | None = 
     axes.set_title("principal axes")
 
 
+def _rounded(position: float, view: CellView) -> float:
+    """To a thousandth of the box or so."""
+    return round(position, 3 - int(np.log10(np.ptp(view.corners, axis=0).max())))
+
+
 def _draw_flow(axes: Any, cut: Slice, extent: RealArray) -> None:
     assert cut.velocity is not None
     speed = np.linalg.norm(cut.velocity, axis=2)
@@ -104,7 +109,7 @@ def draw_slice(axes: Any, view: CellView, cut: Slice) -> None:
     axes.imshow(
         cut.fluid.T, origin="lower", extent=extent.ravel(), cmap=phases, vmin=0, vmax=1, interpolation="nearest"
     )
-    title = f"at $x_{4 - first - second}$ = {number(round(factor * cut.position, 6), 3)} {unit}"
+    title = f"at $x_{4 - first - second}$ = {number(factor * _rounded(cut.position, view), 3)} {unit}"
     if cut.velocity is not None and view.paths[first].size and cut.velocity.any():
         _draw_flow(axes, cut, extent)
         title = f"flow along $x_{first + 1}$, {title}"
@@ -112,6 +117,7 @@ def draw_slice(axes: Any, view: CellView, cut: Slice) -> None:
         title = f"no flow along $x_{first + 1}$, {title}"
     width, height = np.ptp(extent, axis=1)
     axes.set_aspect(np.clip(height / width, 1 / _MOST_ASPECT, _MOST_ASPECT) * width / height)
+    axes.spines[:].set_position(("outward", 2))  # clear of a membrane that lies in the box's face
     axes.set(xlim=extent[0], ylim=extent[1], xlabel=f"$x_{first + 1}$ ({unit})", ylabel=f"$x_{second + 1}$ ({unit})")
     axes.set_title(title, fontsize=10)
     axes.tick_params(labelsize=8)

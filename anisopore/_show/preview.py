@@ -17,8 +17,9 @@ if TYPE_CHECKING:
 
 def sections(result: CellPreview, most: int) -> list[Section]:
     """How the geometry was read."""
-    share = result._view.fluid_share
-    rows = [["fluid", f"about {100 * share:.0f} % of the box"], *(["drawn in", str(path)] for path in result.files)]
+    percentage = round(100 * result._view.fluid_share)
+    share = {0: "under 1", 100: "over 99"}.get(percentage, f"about {percentage}")
+    rows = [["fluid", f"{share} % of the box"], *(["drawn in", str(path)] for path in result.files)]
     return [understood(result), Section("Geometry, not solved", [], rows)]
 
 

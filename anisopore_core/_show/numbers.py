@@ -18,6 +18,8 @@ def number(value: Any, digits: int = 5) -> str:
         return UNDETERMINED
     if np.iscomplexobj(value):
         return f"{number(value.real, digits)} {'-' if value.imag < 0 else '+'} {number(abs(value.imag), digits)}i"
+    if np.isinf(value):
+        return "∞" if value > 0 else "-∞"
     rounded = float(f"{value:.{digits}g}") + 0.0
     return f"{rounded:.0f}" if 10**digits <= abs(rounded) < 10**_PLAIN_POWERS.stop else f"{rounded:.{digits}g}"
 

@@ -21,7 +21,7 @@ from .._problems.thermal import solve_thermal
 _STATIC_ACCURACY, _STATIC_SHARE = 2e-3, 1 / 3  # at most; and as a share of the tolerance
 _GUESS_SHARE = 0.6  # of that, from a guess: it then leaves as little in the static tortuosity as from zero
 _SINGLE_FROM = 1e-3  # at this tolerance and above, the divergence in single precision is good to a thousandth of it
-_ROUNDING_SHARE = 1 / 50  # of the tolerance, for a factorisation in single precision; again its square counts
+_ROUNDING_SHARE = 1 / 15  # of the tolerance, for a factorisation in single precision; again its square counts
 
 
 @dataclass(frozen=True, eq=False)

@@ -47,6 +47,7 @@ _MANY_ELEMENTS = 25_000  # unless the mesh is this fine already
 # Unknowns that fit in about 3 GB, for all the problems and for the potential flow alone. They are used unless the user
 # has lowered the size limit.
 _ROOM, _ROOM_ALONE = 300_000, 500_000
+_DOUBLE_BELOW = 3e-4  # at a tighter tolerance the factorisations are mostly in double precision, and twice as large
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,6 +55,11 @@ class _Plan:
     base: BaseMesh
     order: int
     layers: int
+
+    @property
+    def is_refined(self) -> bool:
+        """Whether it is more than the last resorts of a first step."""
+        return self.order > 3 or self.layers > 1
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,7 +115,9 @@ class Refinement:
         mesh = plan.base.layered(plan.layers, self._settings.wall_top)
         if len(mesh.tets) * plan.order**3 / 6 > limit:
             return None
-        on = Discretisation(mesh, plan.order, self._flows, self._settings.deadline, self._settings.team)
+        settings, room = self._settings, max(self._settings.max_unknowns / DEFAULT_MAX_UNKNOWNS, 1)
+        room /= 2 if settings.tolerance < _DOUBLE_BELOW else 1
+        on = Discretisation(mesh, plan.order, self._flows, settings.deadline, settings.team, room)
         return on if on.space.size <= limit else None
 
     def _solve(self, plan: _Plan, on: Discretisation, lower: Callable[[], Level] | None = None) -> Level:
@@ -121,7 +129,8 @@ class Refinement:
     def _step(self, coarse: _Plan, fine: _Plan, limit: int, known: Level | None = None) -> Step | None:
         """None if the fine plan is past the limit. The coarse one is solved beside it, unless it is known."""
         on = self._discretise(fine, limit)
-        if on is None:
+        # Iteration serves a large mesh as it comes. On the thin elements of a refined one it would take hours.
+        if on is None or (fine.is_refined and not on.can_factorise(for_stokes=not self.settled)):
             return None
         self._plan = fine
         if on.space.size > _SLOW_UNKNOWNS:

@@ -1,6 +1,7 @@
 """What the three cell problems share on one mesh at one order."""
 
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 
@@ -21,22 +22,42 @@ from .two_level import TwoLevel, assembled, embedding
 Factor = Cholesky | TwoLevel
 AS_PRECONDITIONER = 0.03  # the error of a factorisation that an iteration then corrects in a few steps
 _MOST_ENTRIES = 3.2e8  # in the factorisations at one time, which keeps a solve near 3 GB; beyond it, iteration serves
+# A graded mesh has fewer entries for each unknown than this. Iteration is slow on it, so it may have more in all.
+_GRADED_FILL, _GRADED_ALLOWANCE = 650, 3
 _CORRECTED = 1e-5  # the error that is left in the energy norm; that of the energy itself is its square
 _ALONE = Team()
 
 
 class Discretisation:
-    """Spaces, forms and factorisations. Making one costs little; `assemble` does the work."""
+    """Spaces, forms and factorisations. Making one costs little; `assemble` does the work.
 
-    def __init__(self, mesh: Mesh, order: int, flows: Flows, deadline: Deadline, team: Team = _ALONE) -> None:
+    room: a factor on the memory that the factorisations may take.
+    """
+
+    def __init__(
+        self, mesh: Mesh, order: int, flows: Flows, deadline: Deadline, team: Team = _ALONE, room: float = 1
+    ) -> None:
         self.mesh, self.flows, self.deadline, self.team = mesh, flows, deadline, team
-        self.space = Space(mesh, order)
+        self.space, self._room = Space(mesh, order), room
         self.box_volume = float(mesh.size.prod())
+
+    @cached_property
+    def elimination(self) -> Elimination:
+        """Of its own space."""
+        return Elimination(self.space, dissect(self.mesh))
+
+    def can_factorise(self, for_stokes: bool) -> bool:
+        """Whether no form has to be solved by iteration."""
+        return self._fits(self.elimination, self.space, len(self._no_slip_keys()) + 1 if for_stokes else 1)
+
+    def _fits(self, elimination: Elimination, space: Space, at_once: int) -> bool:
+        is_graded = elimination.entries < _GRADED_FILL * space.size
+        return at_once * elimination.entries <= self._room * _MOST_ENTRIES * (_GRADED_ALLOWANCE if is_graded else 1)
 
     def assemble(self, divergence: Precision | None = np.float64) -> None:
         """Compute the element matrices. The divergence is the largest, and only the Stokes flow needs it."""
         forms = self.team.start(lambda: assemble_forms(self.space, divergence, self.team))
-        self.elimination = Elimination(self.space, dissect(self.mesh))
+        _ = self.elimination  # meanwhile
         self.laplacian, self.mass, self.divergence, self.unit_source, self.uniform_flow = forms()
 
     def factorise(self, operator: Operator, fixed: list[MaskArray], accuracy: float) -> Sequence[Factor]:
@@ -44,14 +65,17 @@ class Discretisation:
         space = operator.space
         elimination = self.elimination if space is self.space else Elimination(space, dissect(self.mesh))
         at_once = len(fixed) + bool(self.divergence.size)  # the Stokes and the potential flow run side by side
-        if at_once * elimination.entries <= _MOST_ENTRIES or space.order == 1:
+        if self._fits(elimination, space, at_once) or space.order == 1:
             return self.team.map(
                 lambda mask: factorise(operator, mask, elimination, self.deadline, self.team, accuracy), fixed
             )
         linear = Space(self.mesh, 1)
         lift, matrix = embedding(linear, space), assembled(operator)
         coarse = self.factorise(restrict(operator, linear), [lift.T @ mask > 0 for mask in fixed], AS_PRECONDITIONER)
-        return [TwoLevel(matrix, mask, lift, each, self.deadline) for mask, each in zip(fixed, coarse, strict=True)]
+        return [
+            TwoLevel(matrix, mask, lift, each, self.deadline, accuracy)
+            for mask, each in zip(fixed, coarse, strict=True)
+        ]
 
     def solve_laplacian(self, factor: Factor, load: RealArray) -> RealArray:
         """With the rounding of a factorisation in single precision corrected."""
@@ -65,8 +89,11 @@ class Discretisation:
             a for a in range(3) if self.mesh.mirror[a] and (a == self.flows.odd_axis[flow]) != (a == component)
         )
 
+    def _no_slip_keys(self) -> list[tuple[int, ...]]:
+        return sorted({(), *(self.odd_axes(c, k) for c in range(3) for k in range(len(self.flows.odd_axis)))})
+
     def factorise_no_slip(self, operator: Operator, accuracy: float) -> dict[tuple[int, ...], Factor]:
         """Held at zero on the wall, and on the mirror planes of each key. The thermal problem's key is ()."""
-        keys = list({(), *(self.odd_axes(c, k) for c in range(3) for k in range(len(self.flows.odd_axis)))})
+        keys = self._no_slip_keys()
         masks = [self.space.on_wall | self.space.on_mirror[:, key].any(axis=1) for key in keys]
         return dict(zip(keys, self.factorise(operator, masks, accuracy), strict=True))

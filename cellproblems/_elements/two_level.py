@@ -12,7 +12,7 @@ from .cholesky import Cholesky
 from .conjugate_gradients import conjugate_gradients
 from .space import Operator, Space
 
-_ACCURACY = 1e-4  # in the energy norm; the Stokes iterations around it take it for exact
+_ACCURACY = 1e-4  # in the energy norm, at the least; the Stokes iterations around it take it for exact
 _CHUNK = 10_000_000  # entries that are assembled at a time
 
 
@@ -43,6 +43,7 @@ class TwoLevel:
     lift: sparse.csr_array
     coarse: "Cholesky | TwoLevel"
     deadline: Deadline
+    accuracy: float
 
     def solve(self, load: RealArray) -> RealArray:
         """The solution for loads (size, ...); it is zero at the fixed unknowns."""
@@ -51,4 +52,6 @@ class TwoLevel:
         def precondition(residual: RealArray) -> RealArray:
             return inverse * residual + self.lift @ self.coarse.solve(self.lift.T @ residual)
 
-        return conjugate_gradients(self.matrix.__matmul__, precondition, load, _ACCURACY, self.deadline)
+        return conjugate_gradients(
+            self.matrix.__matmul__, precondition, load, min(self.accuracy, _ACCURACY), self.deadline
+        )

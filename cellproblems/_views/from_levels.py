@@ -58,8 +58,10 @@ def scene_of_medium(medium: Medium, length: float) -> Scene:
     corners = np.outer([-0.5, 0.5], medium.period)
 
     def sample(lines: Lines) -> tuple[MaskArray, None]:
-        reach = _REACH * min(medium.period / [len(line) for line in lines])
-        return medium.level([line / length for line in lines], reach) > 0, None
+        step = medium.period / [len(line) for line in lines]
+        level = medium.level([line / length for line in lines], _REACH * step[step < medium.period].max())
+        from_below, from_above = _with_sheets(level, step), np.flip(_with_sheets(np.flip(level), step))
+        return np.where(from_below == level, from_above, from_below) > 0, None
 
     return Scene(length * corners, length * _wall(corners, medium.level), sample)
 

@@ -43,6 +43,7 @@ def _most_telling(fluid: MaskArray, speed: RealArray | None, plane: tuple[int, i
     along, across = (np.diff(fluid, axis=axis).sum(axis=plane) for axis in plane)
     wall = 1.0 + along + across / 2
     merit = wall.copy() if speed is None else speed.mean(axis=plane)
+    merit[[0, -1]] = 0  # the faces are seen on the solid
     merit[len(merit) // 2] *= _PREFERS_CENTRE
     best = int(merit.argmax())
     return float(merit[best] * np.log1p(wall[best])), best

@@ -16,6 +16,7 @@ def test_iterations_give_what_the_factorisation_does(symmetry, monkeypatch):
     cell = Cell(background="fluid", shapes=(Sphere(radius=0.3),))
     direct = solve_cell(cell, 0.05, symmetry=symmetry, threads=1).parameters
     monkeypatch.setattr(discretisation, "_MOST_ENTRIES", 0)
+    monkeypatch.setattr(discretisation.Discretisation, "can_factorise", lambda *_, **__: True)
     iterated = solve_cell(cell, 0.05, symmetry=symmetry, threads=1).parameters
     for key in ("permeability", "tortuosity", "viscous_length", "thermal_permeability"):
         assert getattr(iterated, key) == pytest.approx(getattr(direct, key), rel=1e-4, abs=1e-6)
@@ -52,3 +53,9 @@ def test_the_shifted_response_is_the_plain_one_in_fewer_steps(monkeypatch):
     for found, expected in ((shifted.viscous[0], plain.viscous[0]), (shifted.thermal[0], plain.thermal[0])):
         assert found.distance(expected, s).max() < 0.003
         assert len(found.times) < 0.7 * len(expected.times)
+
+
+def test_refinement_stops_where_its_factorisations_would_not_fit(monkeypatch):
+    monkeypatch.setattr(discretisation, "_MOST_ENTRIES", 3e5)
+    found = solve_cell(Cell(background="fluid", shapes=(Sphere(radius=0.3),)), 1e-4, threads=1).parameters
+    assert any("size limit" in warning for warning in found.warnings) and found.discretisation["unknowns"] < 20_000
