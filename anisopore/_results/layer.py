@@ -97,8 +97,7 @@ class LayerResult(Shown):
         ]
         rows = np.column_stack([column.T.ravel() for column in np.broadcast_arrays(*columns)]).tolist()
         if (field := self.diffuse) is not None:
-            errors = field.absorption_error + self.errors["absorption"].max(axis=1)
-            loss_errors = field.transmission_loss_error + self.errors["transmission_loss"].max(axis=1)
+            errors, loss_errors = (diffuse_error(self, name) for name in ("absorption", "transmission_loss"))
             dissipation = field.absorption - 10 ** (-field.transmission_loss / 10)
             values = [field.absorption, errors, dissipation, field.surface_impedance.real, field.surface_impedance.imag]
             table = np.column_stack([field.frequency, *values, field.transmission_loss, loss_errors]).tolist()
@@ -107,3 +106,14 @@ class LayerResult(Shown):
             path,
             f"# format_version = {FORMAT_VERSION}\n# time_convention = {TIME_CONVENTION}\n" + csv_text([header, *rows]),
         )
+
+
+def diffuse_error(result: LayerResult, name: str) -> RealArray:
+    """Of the diffuse "absorption" or "transmission_loss": that of its integral, and what the cell's errors can do.
+
+    Those are known at the case's incidences. The largest counts, and grows with the value where that is larger.
+    """
+    own, mean = getattr(result.response, name), getattr(result.diffuse, name)
+    with np.errstate(invalid="ignore", divide="ignore"):
+        growth = np.nan_to_num(mean[:, None] / own, nan=1.0, posinf=1.0).clip(1)
+    return getattr(result.diffuse, f"{name}_error") + np.max(growth * result.errors[name], axis=1)

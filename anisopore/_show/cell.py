@@ -29,6 +29,7 @@ from .models import draw_models
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+_FREE_DEG = 30  # an axis that can turn by more says nothing
 _NO_RESPONSE = "The exact response is not solved: give frequencies for it."
 
 
@@ -44,6 +45,18 @@ def parameters_table(result: CellResult) -> Section:
     names = [f"along x{k + 1}" if is_aligned else f"axis {name}" for k, name in enumerate(AXIS_NAMES)]
     title = "Cell parameters" + ", along the principal axes" * (not is_aligned)
     return parameter_table(title, values, errors, names, "± is the estimated error, at most.")
+
+
+def _axes_table(parameters: CellParameters) -> Section:
+    """The permeability's error can turn an axis the more, the nearer another principal value is to its own."""
+    axes = parameters.principal_axes
+    values = parameters.along(axes)["permeability"]
+    gaps = np.abs(values[:, None] - values) + np.diag([np.inf] * 3)
+    turns = np.degrees(np.arctan2(parameters.relative_error["permeability"] * np.outer(values, values) ** 0.5, gaps))
+    worst = np.where(gaps > 0, turns, 90).max(axis=1)
+    words = [f"{number(max(turn, 0.1), 2)}°" if turn < _FREE_DEG else "any angle" for turn in worst]
+    remark = f"Within the permeability's error, the three can turn by {', '.join(words)}."
+    return axes_table(axes, np.round(rotation_angles(axes), 1), None, remark)
 
 
 def _errors_table(parameters: CellParameters) -> Section:
@@ -88,7 +101,7 @@ def sections(result: CellResult, most: int) -> list[Section]:
     axes = result.parameters.principal_axes
     found = [understood(result), parameters_table(result)]
     if not np.array_equal(axes, np.eye(3)):
-        found += [axes_table(axes, rotation_angles(axes), None), _tensors_table(result.parameters)]
+        found += [_axes_table(result.parameters), _tensors_table(result.parameters)]
     if result.direct and result.direct_error:
         found.append(_response_table(result, most))
     return [*found, _errors_table(result.parameters)]

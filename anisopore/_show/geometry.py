@@ -38,9 +38,21 @@ def axis_lines(view: CellView, axes: RealArray) -> RealArray:
     return view.corners.mean(axis=0) + (axes * reach).T[:, None] * np.array([[-1], [1]])
 
 
+def lit(triangles: RealArray) -> RealArray:
+    """How much light falls on each, from 0 to 1, on whichever side."""
+    normal = np.cross(triangles[:, 1] - triangles[:, 0], triangles[:, 2] - triangles[:, 0])
+    return np.abs(normal @ _LIGHT) / np.maximum(np.linalg.norm(normal, axis=1), 1e-300)
+
+
+def shaded(colour: str, light: RealArray) -> RealArray:
+    """(k, 3): red, green and blue."""
+    from matplotlib.colors import to_rgb
+
+    return np.outer(0.6 + 0.6 * light, to_rgb(colour)).clip(0, 1)
+
+
 def draw_solid(axes: Any, view: CellView) -> None:
     """The solid of one period in its box, on 3-D axes."""
-    from matplotlib.colors import to_rgb
     from mpl_toolkits.mplot3d.art3d import Line3DCollection, Poly3DCollection
 
     (factor, unit), edges = length_unit(view), box_edges(view.corners)
@@ -50,9 +62,7 @@ def draw_solid(axes: Any, view: CellView) -> None:
     back, front = (np.concatenate(faces) for faces in zip(*view.faces, strict=True))
     for order, (triangles, colour) in enumerate(((back, SOLID), (view.wall, SOLID), (front, CUT)), 2):
         if len(triangles):
-            normal = np.cross(triangles[:, 1] - triangles[:, 0], triangles[:, 2] - triangles[:, 0])
-            light = np.abs(normal @ _LIGHT) / np.maximum(np.linalg.norm(normal, axis=1), 1e-300)
-            shades = np.outer(0.6 + 0.6 * light, to_rgb(colour)).clip(0, 1)
+            shades = shaded(colour, lit(triangles))
             faces = Poly3DCollection(
                 factor * triangles, facecolors=shades, linewidths=0, antialiased=False, zorder=order
             )

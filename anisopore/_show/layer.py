@@ -21,7 +21,7 @@ from anisopore_core import (
     with_legend,
 )
 
-from .._results.layer import Comparison, LayerResult
+from .._results.layer import Comparison, LayerResult, diffuse_error
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -44,22 +44,23 @@ def _table(result: LayerResult, rows: list[int], test: int, detail: bool) -> Sec
     for name, title in (("absorption", "absorption"), ("transmission_loss", "transmission loss (dB)"))[: 1 + is_open]:
         columns[title] = list(map(_with_error, getattr(response, name)[rows, test], errors[name][rows, test]))
         if field and not test:
-            error = getattr(field, f"{name}_error") + errors[name].max(axis=1)
+            error = diffuse_error(result, name)
             columns[f"diffuse {title}"] = list(map(with_error, getattr(field, name)[rows], error[rows]))
     columns["Zs / Z0"] = [number(each, 3) for each in response.surface_impedance[rows, test] / data.air.impedance]
     incidence, azimuth = data.incidences_deg[test]
     title = f"At {incidence:g}° incidence and {azimuth:g}° azimuth" if incidence else "At normal incidence"
     lines = [list(line) for line in zip(*columns.values(), strict=True)]
-    return Section(title + ", over the band" * detail, list(columns), lines, with_legend("", lines).strip(), detail)
+    remark = "± is what the cell's errors can do; a model's own error is not in it." * bool(errors["absorption"].any())
+    return Section(title + ", over the band" * detail, list(columns), lines, with_legend(remark, lines), detail)
 
 
 def _against_measurements(comparisons: tuple[Comparison, ...]) -> Section:
-    rows = [
-        [each.label, name.replace("_", " ") + " (dB)" * (name != "absorption"), number(rms, 2), number(band, 2)]
-        for each in comparisons
-        for name, (rms, band) in each.differences.items()
-    ]
-    return Section("Against the measurements", ["", "", "rms difference", "rms of the cell's band"], rows)
+    def text(difference: float, band: float) -> str:
+        return number(difference, 2) + f" (band {number(band, 2)})" * bool(band)
+
+    rows = [[each.label, *(text(*pair) for pair in each.differences.values())] for each in comparisons]
+    header = ["", "absorption", "transmission loss (dB)"][: max(map(len, rows), default=0)]
+    return Section("Measured less predicted, rms", header, rows)
 
 
 def sections(result: LayerResult, most: int) -> list[Section]:

@@ -24,6 +24,7 @@ _PLOTTED_ROWS = 2000  # more would only blacken a panel
 _FEW_ROWS = 12  # that come before the figures
 _UNITS = {None: ("", 1.0), "m": ("µm", 1e-6), "m2": ("10⁻⁹ m²", 1e-9), "db": ("dB", 1.0)}  # by a column's ending
 _MOST_FAMILIES = 30  # of points that are joined by lines
+_LEAST_SPAN = 0.02  # of a panel, over its values, so that a constant looks like one
 _WIDE = 50  # values that span more than this factor get a log scale
 # The columns that the tables show: each one's heading, and its unit in SI.
 _SHOWN = {
@@ -105,7 +106,10 @@ def _draw_quantity(
     axes.set_xlabel(parameter, parse_math=False)
     axes.grid(alpha=0.25)
     if axes.get_yscale() == "linear":
-        axes.ticklabel_format(axis="y", scilimits=(-2, 4))
+        axes.ticklabel_format(axis="y", scilimits=(-2, 4), useOffset=False)
+        low, high = axes.get_ylim()
+        margin = max(_LEAST_SPAN * abs(high) - (high - low), 0) / 2
+        axes.set_ylim(low - margin, high + margin)
     if len(names) > 1:
         axes.legend(fontsize=8)
 

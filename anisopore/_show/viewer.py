@@ -10,15 +10,15 @@ from importlib import resources
 from typing import Any
 
 import numpy as np
+from matplotlib.colors import to_hex
 
 from anisopore_core import AXIS_NAMES, COLOURS, RealArray
 from cellproblems import CellView
 
-from .geometry import CUT, SOLID, axis_lines, box_edges, length_unit
+from .geometry import CUT, SOLID, axis_lines, box_edges, length_unit, lit, shaded
 
 _RESOLUTION = 1e4  # steps along the box's longest side, to which corners are merged
 _SEE_THROUGH = 0.25  # the solid's opacity, when the flow is to be seen
-_LIGHTING = {"ambient": 0.75, "diffuse": 0.6, "specular": 0.1, "facenormalsepsilon": 0, "vertexnormalsepsilon": 0}
 
 
 @dataclass(frozen=True)
@@ -58,8 +58,12 @@ def _coordinates(points: RealArray) -> dict[str, list[float | None]]:
 def _surface(triangles: RealArray, step: float, colour: str, name: str) -> dict[str, Any]:
     corners, numbers = np.unique(np.round(triangles.reshape(-1, 3) / step), axis=0, return_inverse=True)
     faces = dict(zip("ijk", numbers.reshape(-1, 3).T.tolist(), strict=True))
-    look = {"color": colour, "flatshading": True, "lighting": _LIGHTING, "showlegend": True, "hoverinfo": "skip"}
-    return {"type": "mesh3d", "name": name, **_coordinates(corners * step), **faces, **look}
+    # The library's own light depends on which way round a triangle's corners run, and these run either way.
+    scale = [[light, to_hex(shaded(colour, np.array([light]))[0])] for light in (0, 1)]
+    shades = {"intensity": lit(triangles).round(2).tolist(), "intensitymode": "cell", "colorscale": scale}
+    shades |= {"cmin": 0, "cmax": 1, "showscale": False, "lighting": {"ambient": 1, "diffuse": 0, "specular": 0}}
+    look = {"name": name, "showlegend": True, "hoverinfo": "skip"}
+    return {"type": "mesh3d", **_coordinates(corners * step), **faces, **shades, **look}
 
 
 def _lines(paths: RealArray, colour: str, name: str, width: int, **more: Any) -> dict[str, Any]:

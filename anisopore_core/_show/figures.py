@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 COLOURS = ("#0072b2", "#009e73", "#d55e00", "#cc79a7", "#e69f00", "#555555")  # Okabe and Ito's, and a grey
+_LOG_FROM, _DECADES_FROM = 30, 150  # a band's highest over its lowest frequency: a log scale, and decades alone on it
 _MOST_SPANS = 500  # more only blur into one
 
 
@@ -64,9 +65,15 @@ def shade_error(axes: Any, x: RealArray, centre: RealArray, width: RealArray, co
 
 def frequency_axes(axes: Any, frequency: RealArray, label: str) -> Any:
     """Label a panel against frequency, on a log scale if the band is wide."""
-    axes.set(
-        xlabel="frequency (Hz)", ylabel=label, xscale="log" if frequency.max() > 30 * frequency.min() else "linear"
-    )
+    from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+
+    span = frequency.max() / frequency.min()
+    axes.set(xlabel="frequency (Hz)", ylabel=label, xscale="log" if span > _LOG_FROM else "linear")
+    axes.update_datalim([(frequency.min(), 0), (frequency.max(), 0)], updatey=False)  # even with nothing to show
+    if span > _LOG_FROM:
+        axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if span < _DECADES_FROM else (1,)))
+        axes.xaxis.set_major_formatter(FuncFormatter(lambda hz, _: f"{hz / 1000:g}k" if hz >= 1000 else f"{hz:g}"))
+        axes.xaxis.set_minor_formatter(NullFormatter())
     axes.grid(alpha=0.25)
     return axes
 

@@ -13,6 +13,7 @@ from .numbers import UNDETERMINED, number, with_error
 
 AXIS_NAMES = ("I", "II", "III")
 UNDERSTOOD = "Understood"
+_FINEST_DEG = 0.01  # an angle's error is shown as no less
 _LINE = 110  # characters of a remark on the terminal
 # A material's parameters in the order that they are shown, each with its symbol, its unit, and that unit in SI.
 PARAMETERS = {
@@ -85,7 +86,8 @@ def understood(result: Any) -> Section:
 
 def with_legend(remark: str, rows: list[list[str]]) -> str:
     """A remark that also explains the mark for what is not determined, if some rows have it."""
-    return remark + f" {UNDETERMINED}: not determined." * any(UNDETERMINED in cell for row in rows for cell in row)
+    is_needed = any(UNDETERMINED in cell for row in rows for cell in row)
+    return f"{remark} {UNDETERMINED}: not determined.".strip() if is_needed else remark
 
 
 def parameter_table(
@@ -106,9 +108,9 @@ def parameter_table(
 
 
 def axes_table(axes: RealArray, angles: RealArray, errors: RealArray | None, remark: str = "") -> Section:
-    """Principal axes as columns, with their roll, pitch and yaw."""
-    rows = [[f"axis {name}", number(np.round(axis, 4))] for name, axis in zip(AXIS_NAMES, axes.T, strict=True)]
-    turns = (
-        number(np.round(angles, 3)) if errors is None else with_error(angles, np.maximum(errors, 1e-3 * (errors > 0)))
-    )
+    """Principal axes as columns, with their roll, pitch and yaw, and the standard errors of those."""
+    known = np.nan_to_num(errors if errors is not None else np.zeros(3))
+    places = int(np.clip(1 - np.log10(np.radians(known.max()) + 1e-3), 1, 3))
+    rows = [[f"axis {name}", number(np.round(axis, places))] for name, axis in zip(AXIS_NAMES, axes.T, strict=True)]
+    turns = with_error(np.round(angles, 3), np.where(known > 0, np.maximum(known, _FINEST_DEG), 0))
     return Section("Principal axes", [], [*rows, ["roll, pitch, yaw (°)", turns]], remark)

@@ -35,7 +35,8 @@ _CHILDREN = 30  # new elements that splitting one brings about, with its neighbo
 _AIM, _LEAST_AIM = 0.6, 0.1  # bisection aims at this share of the tolerance, but gains at most tenfold in a step
 _WORTHWHILE = 0.7  # a step must be predicted to leave at most this share of the error,
 _JUST_ENOUGH = 0.9  # or this share of the tolerance
-_GROWTHS = (1.8, 1.3, 1.1)  # of the mesh in one step: the largest that fits in the size limit is taken
+_GROWTHS = (1.8, 1.3, 1.1, 1.02)  # of the mesh in one step: the largest that fits in the size limit is taken
+_WORTH_TRYING = 1.1  # a growth this far past the room may still fit, as bisection can stop early
 _UNKNOWNS_POWER = 2.7  # the unknowns grow about as this power of the order
 _SINGULAR_SHARE, _SPREAD = 0.3, 0.05  # a layer pays if this much of the error is spread over this much of the edges
 # One more order cuts a smooth error at least threefold, but that of a sharp edge only by about half, and by less at
@@ -55,11 +56,6 @@ class _Plan:
     base: BaseMesh
     order: int
     layers: int
-
-    @property
-    def is_refined(self) -> bool:
-        """Whether it is more than the last resorts of a first step."""
-        return self.order > 3 or self.layers > 1
 
 
 @dataclass(frozen=True, eq=False)
@@ -126,11 +122,13 @@ class Refinement:
             return solve_potential_level(on, lift, self.settled)
         return solve_level(on, lift, self._settings.tolerance, self._settings.top, lower)
 
-    def _step(self, coarse: _Plan, fine: _Plan, limit: int, known: Level | None = None) -> Step | None:
+    def _step(
+        self, coarse: _Plan, fine: _Plan, limit: int, known: Level | None = None, may_iterate: bool = False
+    ) -> Step | None:
         """None if the fine plan is past the limit. The coarse one is solved beside it, unless it is known."""
         on = self._discretise(fine, limit)
         # Iteration serves a large mesh as it comes. On the thin elements of a refined one it would take hours.
-        if on is None or (fine.is_refined and not on.can_factorise(for_stokes=not self.settled)):
+        if on is None or not (may_iterate or on.can_factorise(for_stokes=not self.settled)):
             return None
         self._plan = fine
         if on.space.size > _SLOW_UNKNOWNS:
@@ -166,8 +164,8 @@ class Refinement:
     def first(self, mesh: Mesh) -> Step:
         """Orders 2 and 3 on the mesh as it is; or 3 and 4 if that is cheap, as a tight tolerance will need it."""
         base = BaseMesh(mesh, self._settings.deadline)
-        for start in self._starts(base):
-            if step := self._step(*start):
+        for coarse, fine, limit in self._starts(base):
+            if step := self._step(coarse, fine, limit, may_iterate=fine.order == 3 and fine.layers <= 1):
                 return step
         raise InputError(
             f"the cell's coarsest mesh, of {len(base.mesh.tets)} elements, is already past "
@@ -192,7 +190,7 @@ class Refinement:
         room = self._limit / size * (plan.order / order) ** _UNKNOWNS_POWER
         aim = max(_AIM / excess, _LEAST_AIM)
         for layers, growth in dict.fromkeys([(deeper, _GROWTHS[0]), *((plan.layers, each) for each in _GROWTHS)]):
-            if growth < room * _GROWTHS[-1]:
+            if growth < room * _WORTH_TRYING:
                 finer, predicted = _bisected(plan.base.mesh, weight, singular, aim, growth)
                 if predicted < max(_WORTHWHILE, _JUST_ENOUGH / excess) or layers > plan.layers:
                     base = plan.base.refined(finer)

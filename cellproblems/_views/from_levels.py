@@ -60,6 +60,8 @@ def scene_of_medium(medium: Medium, length: float) -> Scene:
     def sample(lines: Lines) -> tuple[MaskArray, None]:
         step = medium.period / [len(line) for line in lines]
         level = medium.level([line / length for line in lines], _REACH * step[step < medium.period].max())
+        if min(level.shape) > 1:  # no section: its share of fluid must stay true
+            return level > 0, None
         from_below, from_above = _with_sheets(level, step), np.flip(_with_sheets(np.flip(level), step))
         return np.where(from_below == level, from_above, from_below) > 0, None
 

@@ -1,11 +1,14 @@
 """The scene of a meshed fluid. It fills a window: half a period between mirror planes, or a whole one anywhere."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from anisopore_core import IndexArray, MaskArray, RealArray
 
 from .._fields import CellFields, meshed_wall
-from .._tetrahedra.lagrange import FACES
+from .._tetrahedra import lagrange
+from .._tetrahedra.lagrange import FACES, OPPOSITE
 from .._tetrahedra.mesh import Mesh
 from .scene import Lines, Scene
 
@@ -14,6 +17,7 @@ _EIGHTHS = np.array(
     [[0, 4, 6, 7], [4, 1, 5, 8], [6, 5, 2, 9], [7, 8, 9, 3], [4, 6, 7, 8], [4, 6, 5, 8], [6, 7, 8, 9], [6, 5, 8, 9]]
 )
 _ROUNDING = 1e-7  # of an element, or of the box
+_FEW_ELEMENTS = 800  # with more, the wall is round enough as it is
 _PAIRS = 1_000_000  # of an element and a point near it, at a time
 
 
@@ -103,8 +107,24 @@ def _scene(
     return Scene(corners, _in_box(wall, window, mirror, corners), sample)
 
 
+def _halved(fields: CellFields) -> CellFields:
+    """With each element as eight quadratic ones, so that a coarse mesh looks as round as it is."""
+    nodes = lagrange.lattice(2) / 2
+    corners = nodes[_EIGHTHS]
+    weights = lagrange.values(2, nodes @ corners).reshape(-1, len(nodes))
+    in_face = np.all(corners[:, FACES][..., OPPOSITE] == 0, axis=2)  # (eighth, its face, the element's face)
+    points, velocity = (
+        np.einsum("sn,en...->es...", weights, each[fields.tetrahedra], optimize=True).reshape(-1, *each.shape[1:])
+        for each in (fields.points, fields.velocity)
+    )
+    wall = np.any(in_face & fields.wall[:, None, None], axis=3).reshape(-1, 4)
+    tetrahedra = np.arange(len(points)).reshape(-1, len(nodes))
+    return replace(fields, points=points, tetrahedra=tetrahedra, wall=wall, velocity=velocity)
+
+
 def scene_of_fields(fields: CellFields, period: RealArray, is_centred: bool) -> Scene:
     """As it was solved."""
+    fields = _halved(fields) if len(fields.tetrahedra) < _FEW_ELEMENTS else fields
     tets, mirror = fields.tetrahedra[:, _EIGHTHS].reshape(-1, 4), np.isfinite(fields.mirror_planes)
     wall = meshed_wall(fields)
     return _scene(fields.points, tets, wall, fields.window, mirror, period, is_centred, fields.velocity)

@@ -8,6 +8,7 @@ from anisopore_core import (
     AXIS_NAMES,
     COLOURS,
     COMPONENTS,
+    FOLDED_ROWS,
     ComplexArray,
     RealArray,
     Section,
@@ -78,21 +79,31 @@ def _answer(result: Retrieval) -> Section:
     return _table(result, rows, f"Retrieved by {result.method}, exp(-iωt)", series, _ERRORS)
 
 
+def _whole_tensor(result: Retrieval) -> Section:
+    """At the frequency where most of it is determined, and best."""
+    known = np.isfinite(result.density).sum(axis=(1, 2))
+    row = np.lexsort((np.nansum(result.density_std, axis=(1, 2)), -known))[0]
+    lines = [list(map(with_error, *pair)) for pair in zip(result.density[row], result.density_std[row], strict=True)]
+    title = f"Density tensor at {number(result.frequency[row], 4)} Hz (kg/m³)"
+    return Section(title, [], lines, "--out has every frequency.", detail=True)
+
+
 def sections(result: Retrieval, most: int) -> list[Section]:
     """A few frequencies and the axes; then more of both, and the quality of the fit."""
     rows, principal = some(len(result.frequency), most), result.principal
     scalars = {"bulk modulus (kPa)": _modulus(result)}
     scalars["density along the normal (kg/m³)"] = result.normal_density, result.normal_density_std
-    found = [understood(result), _answer(result), _table(result, rows, "Over the band", scalars)]
+    found, long = [understood(result), _answer(result)], {"Over the band": scalars}
     if np.isfinite(result.density[:, :2]).any() or _is_known(_principal(result)):
         components = list(_tensor(result).items())
         order = "Ordered by falling real density in the top octave."
-        found += [
-            axes_table(principal.axes, principal.rotation_deg, principal.rotation_std_deg, order),
-            _table(result, rows, "Density tensor, diagonal (kg/m³)", dict(components[:3])),
-            _table(result, rows, "Density tensor, off the diagonal (kg/m³)", dict(components[3:])),
-            _table(result, rows, "Principal densities (kg/m³)", _principal(result)),
-        ]
+        found.append(axes_table(principal.axes, principal.rotation_deg, principal.rotation_std_deg, order))
+        found.append(_whole_tensor(result))
+        long["Density tensor, diagonal (kg/m³)"] = dict(components[:3])
+        long["Density tensor, off the diagonal (kg/m³)"] = dict(components[3:])
+        long["Principal densities (kg/m³)"] = _principal(result)
+    if most >= FOLDED_ROWS:
+        found += [_table(result, rows, title, series) for title, series in long.items()]
     spread = np.fmax.reduce(result.apparent_density_spread)
     quality = [
         [f"noise ({result.noise_source}), median", number(np.median(result.noise), 2)],

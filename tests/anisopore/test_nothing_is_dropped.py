@@ -267,16 +267,22 @@ RIG |= dict.fromkeys(("--switched", "--calibration", "--empty"), "heard.csv") | 
     "--reference": "1",
 }
 RIG |= {"--convention": "exp(-iwt)", "--signal": "impulse", "--resolution": "5", "--averages": "9"}
+OF_OVERLAYS = ("--incidence", "--convention", "--columns", "--band", "--sheet", "--variable", "--frequencies")
 SOLVES = {"--tolerance": "0.1", "--solver": "grid"}
 FLAGS = {
     "validate": (["material.toml"], SOLVES | {"--out": "there", "--report": "report.html"}),
     "cell": (
         ["tube.toml"],
-        SOLVES | {"--frequencies": "100", "--max-unknowns": "90", "--symmetry": "--no-symmetry", "--out": "there"},
+        SOLVES
+        | {"--frequencies": "100", "--max-unknowns": "90", "--symmetry": "--no-symmetry", "--out": "there"}
+        | {"--preview": "--preview", "--plot": "plot.png", "--report": "report.html"},
     ),
     "layer": (
         ["material.toml"],
-        SOLVES | {"--out": "rt.csv", "--acoustics": "a.csv", "--diffuse": "--diffuse", "--plot": "plot.png"},
+        SOLVES
+        | {"--out": "rt.csv", "--acoustics": "a.csv", "--diffuse": "--diffuse", "--plot": "plot.png"}
+        | {"--report": "report.html", "--measured": "data.mat"}
+        | {flag: DATA[flag] for flag in OF_OVERLAYS},
     ),
     "retrieve": (["data.mat"], DATA | {"--method": "closed-form", "--branch": "1"}),
     "fit": (

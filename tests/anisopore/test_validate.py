@@ -89,4 +89,4 @@ def test_a_built_wheel_works_from_any_folder(tmp_path):
 
 def test_a_tilted_tube_shows_its_tortuosity(run):
     shown = run("cell", write("tilted.toml", TUBE.replace("[0, 0, 1]", "[1, 1, 0]").replace("0.3", "0.2"))).out
-    assert re.search(r"principal axes.*tortuosity +(n.d., )*1(\.000\d)?,", shown, re.S)
+    assert re.search(r"principal axes.*α∞ +(n.d. +)*1\.000\d ±", shown, re.S)

@@ -11,7 +11,7 @@ import skfem
 from support import assert_same, says
 
 from anisopore_core import InputError
-from cellproblems import Box, Cell, Cylinder, Sphere, file_size, solve_cell
+from cellproblems import Box, Cell, Cylinder, Sphere, file_size, preview, solve_cell
 
 TUBE = "occ.addCylinder(0, 0, 0, 0, 0, 1, 0.3)"
 TUBE_PERMEABILITY = np.pi * 0.3**4 / 8
@@ -239,3 +239,10 @@ def test_a_script_named_as_a_mesh_is_not_run():
     with pytest.raises(InputError, match="does not begin as"):
         solved(file="script.msh")
     assert not Path("ran").exists()
+
+
+def test_a_step_file_that_is_not_periodic_can_be_previewed():
+    write_step("cone.step", "occ.addCone(0, 0, -0.5, 0, 0, 1, 0.2, 0.3)")
+    view = preview(Cell(file="cone.step"))[0]
+    assert view.fluid_share == pytest.approx(np.pi / 3 * (0.2**2 + 0.2 * 0.3 + 0.3**2), abs=0.01)
+    assert view.slices[2].fluid[0].mean() == pytest.approx(0.4, abs=0.02)
