@@ -26,7 +26,7 @@ def at(place: str) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise type(error)(f"{place}: {error}") from None
+        raise type(error)(f"{place}: {str(error).removeprefix(f'{place}: ')}") from None
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:

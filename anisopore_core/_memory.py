@@ -1,4 +1,4 @@
-"""A setting of the C library for the processes that are anisopore's own: its command, and its workers."""
+"""A setting of the C library for the processes that are anisopore's own: its command, and its mesher."""
 
 import ctypes
 import sys

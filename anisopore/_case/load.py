@@ -24,6 +24,7 @@ from anisopore_core import (
     read_text,
     suggestion,
 )
+from cellproblems import kind_of_file
 
 from . import schema
 from .arithmetic import evaluate
@@ -34,6 +35,8 @@ from .ready import ready_cases
 from .schema import LayerTable, parse
 
 _MAX_WAVES = 2_000_000
+
+_CAD_ENDINGS = (".step", ".stp", ".msh", ".med", ".inp", ".vtk", ".vtu")
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,6 +66,12 @@ class Case:
         """Refuse a case with no [layer]."""
         if not self.layers:
             raise InputError(f"{self.source}: layer.thickness: is missing; add a [layer] table")
+
+
+def is_geometry(path: Path) -> bool:
+    """Whether it is named as a geometry file is, or is a folder of slices. A ready case's name comes first."""
+    is_known = kind_of_file(path) != "cad" or path.suffix.lower() in _CAD_ENDINGS
+    return is_known and str(path) not in ready_cases()
 
 
 def air_from(table: Any, parameters: Mapping[str, float]) -> Air:
@@ -126,6 +135,8 @@ class CaseFile:
             path = ready[str(case)]
         elif not path.exists() and not path.suffix:
             raise InputError(f"{case}: no such file, and no ready case of that name; {suggestion(str(case), ready)}")
+        elif is_geometry(path):
+            raise InputError(f'{case}: this is a geometry; name it in a case, as file = "{path.name}" under [cell]')
         text = read_text(path, 5)
         with at(str(case)):
             try:

@@ -127,6 +127,9 @@ def validate(as_json: bool, **options: Any) -> None:
 
 @commands.command()
 @click.argument("case")
+@click.option("--scale", metavar="L", help="The cell's unit of length, or the side of a voxel, such as 1.3um.")
+@click.option("--background", type=click.Choice(["fluid", "solid"]), help="What lies around the shapes or the body.")
+@click.option("--threshold", type=float, help="Of a grey image: its body is the voxels at or above this.")
 @TOLERANCE
 @SOLVER
 @click.option(
@@ -143,7 +146,10 @@ def validate(as_json: bool, **options: Any) -> None:
 @CACHE
 @JSON
 def cell(as_json: bool, **options: Any) -> None:
-    """Solve a periodic cell for its JCAL parameters."""
+    """Solve a periodic cell for its JCAL parameters.
+
+    CASE may also be an image, an STL, a STEP file or a mesh, with --scale.
+    """
     if not options["preview"]:
         _prepare_for_a_cell()
     elif not any(options[name] for name in ("plot", "report", "out")):

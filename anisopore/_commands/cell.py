@@ -8,6 +8,7 @@ import cellproblems
 from anisopore_core import InputError, at
 
 from .._case.audit import cell_line, other_tables_line, unused
+from .._case.bare_file import open_cell
 from .._case.load import Case, CaseFile, frequencies_from
 from .._pipeline.cache import Cache
 from .._pipeline.cell_stage import Progress, band_for, cell_result, silent, solved_cell, write_cell
@@ -60,6 +61,9 @@ def cell(  # type: ignore[misc]
     max_unknowns: int | None = None,
     symmetry: bool | None = None,
     solver: str | None = None,
+    scale: str | float | None = None,
+    background: str | None = None,
+    threshold: float | None = None,
     out: str | Path | None = None,
     plot: str | Path | None = None,
     report: str | Path | None = None,
@@ -67,12 +71,14 @@ def cell(  # type: ignore[misc]
     cache: bool = True,
     progress: Progress = silent,
 ) -> CellResult | CellPreview:
-    """Solve the cell of a case file or a ready case. `out` is a folder for the result, the mesh and the fields.
+    """Solve the cell of a case file, a ready case or a geometry file.
 
-    tolerance, max_unknowns, symmetry and solver replace the case's. frequencies: a list, in Hz or with units.
+    tolerance, max_unknowns, symmetry, solver, scale, background and threshold replace the case's keys.
+    frequencies: a list, in Hz or with units. out: a folder for the result, the mesh and the fields.
     plot, report: files for the figure and for a page. With `preview` the geometry is only drawn.
     """
-    file = CaseFile.open(case, tolerance=tolerance, max_unknowns=max_unknowns, symmetry=symmetry, solver=solver)
+    keys = {"scale": scale, "background": background, "threshold": threshold}
+    file = open_cell(case, keys, tolerance=tolerance, max_unknowns=max_unknowns, symmetry=symmetry, solver=solver)
     setup = file.case()
     if setup.job is None:
         raise InputError(f"{case}: cell: is missing; this command needs a [cell] table")

@@ -275,7 +275,8 @@ FLAGS = {
         ["tube.toml"],
         SOLVES
         | {"--frequencies": "100", "--max-unknowns": "90", "--symmetry": "--no-symmetry", "--out": "there"}
-        | {"--preview": "--preview", "--plot": "plot.png", "--report": "report.html"},
+        | {"--preview": "--preview", "--plot": "plot.png"}
+        | {"--report": "report.html", "--scale": "1mm", "--background": "fluid", "--threshold": "3"},
     ),
     "layer": (
         ["material.toml"],

@@ -100,3 +100,13 @@ def test_results_show_themselves(tmp_path):
         assert page.index(words) < page.index("data:image/png")
     figure = layer.plot()
     assert isinstance(figure, Figure) and figure._repr_png_().startswith(b"\x89PNG")
+
+
+def test_a_geometry_file_needs_no_case(run):
+    np.save("slit.npy", np.broadcast_to(np.arange(20)[:, None, None] % 10 < 4, (20, 10, 10)))
+    found = run("cell", "slit.npy", "--scale", "10um", "--background", "solid", "--tolerance", "0.05", "--json").json
+    assert found["thermal_length"] == pytest.approx(40e-6, rel=0.05) and "200 × 100 × 100 µm" in found["understood"][0]
+    assert "--scale 1.3um" in run("cell", "slit.npy", status=2).err
+    assert "background" in run("cell", "slit.npy", "--scale", "10um", status=2).err
+    assert "under [cell]" in run("layer", "slit.npy", status=2).err
+    assert anisopore.cell("tube", scale=1e-3).parameters.thermal_length == pytest.approx(3e-4, rel=1e-3)
