@@ -72,6 +72,7 @@ def sections(result: Validation, most: int) -> list[Section]:
 def _compare(
     panels: Any, frequency: RealArray, given: ComplexArray, found: ComplexArray, labels: list[str], symbol: str
 ) -> None:
+    found = np.where(np.isfinite(given), found, np.nan)  # along a closed direction it is the inverse of rounding
     order = np.argsort(frequency)
     marks = order[:: len(order) // 18 + 1]
     for axes, part, name in zip(panels, (np.real, np.imag), ("Re", "Im"), strict=True):

@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 FOLDED_ROWS = 40  # of a long table, where it is folded away
-_STYLE = "<style>.anisopore td, .anisopore th { text-align: left; } .anisopore .fail { color: #b00020; }</style>"
+_STYLE = "<style>.anisopore :is(td, th) { text-align: left !important; } .anisopore .fail { color: #b00020; }</style>"
 
 
 class Shown:
