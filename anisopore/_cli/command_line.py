@@ -51,13 +51,14 @@ def _show(result: Any, as_json: bool) -> None:
         click.echo("\n\n".join(map(str, sections_of(result, _TERMINAL_ROWS))))
 
 
-def _prepare_for_a_cell() -> None:
+def _prepare_for_a_cell(with_mesher: bool = True) -> None:
     """gmsh starts in its own process while this one loads the rest."""
     from anisopore_core import keep_freed_memory
     from cellproblems import start_mesher
 
     keep_freed_memory()
-    start_mesher()
+    if with_mesher:
+        start_mesher()
 
 
 class _Command(click.Command):
@@ -171,6 +172,7 @@ def cell(as_json: bool, **options: Any) -> None:
 @JSON
 def layer(as_json: bool, **options: Any) -> None:
     """Compute R, T and absorption of a layer or a stack."""
+    _prepare_for_a_cell(with_mesher=False)
     _show(anisopore.layer(**options, progress=_note), as_json)
 
 

@@ -12,7 +12,7 @@ from functools import partial
 from typing import Any
 from urllib.parse import urlsplit
 
-from anisopore_core import ComputationError, InputError
+from anisopore_core import ComputationError, InputError, keep_freed_memory
 from cellproblems import available_cores
 
 from .._pipeline.cell_stage import Progress, silent
@@ -148,6 +148,7 @@ class Cluster(contextlib.ExitStack):
         )
         self._client = self.enter_context(distributed.Client(self.enter_context(cluster), set_as_default=False))
         self._client.run(_ignore_interrupts)  # Ctrl-C reaches the workers too, and it is for this process to stop them
+        self._client.run(keep_freed_memory)
 
     def _connect(self, address: str) -> None:
         import distributed

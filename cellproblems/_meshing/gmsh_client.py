@@ -59,7 +59,7 @@ class _Mesher:
         start, timer = time.monotonic(), threading.Timer(time_limit, self._time_out)
         timer.start()
         try:
-            self.process.stdin.write(json.dumps([str(folder), os.getcwd()]).encode() + b"\n")
+            self.process.stdin.write(json.dumps(str(folder)).encode() + b"\n")
             return bool(self.process.stdout.read(1))
         except OSError:  # it has already ended
             return False
@@ -126,7 +126,8 @@ def run_gmsh(job: dict[str, Any], time_limit: float = _READING_TIME_LIMIT) -> di
     """The arrays that one of the tasks of `gmsh_process` gives."""
     with tempfile.TemporaryDirectory(prefix="anisopore-") as name:
         folder = Path(name)
-        (folder / "job.json").write_text(json.dumps(plain(job | {"time_limit": time_limit})))
+        file = {"file": str(Path(job["file"]).absolute())} if "file" in job else {}
+        (folder / "job.json").write_text(json.dumps(plain(job | file | {"time_limit": time_limit})))
         _run(folder, time_limit)
         if (folder / "defect.json").exists():
             report = json.loads((folder / "defect.json").read_text())

@@ -1,7 +1,7 @@
 """The tasks for gmsh. They run in a process of their own, so a crash or a hang costs only that.
 
-Each line of its input names a folder, which holds job.json and receives result.npz or defect.json, and the caller's
-working folder. It answers each with one byte.
+Each line of its input names a folder, which holds job.json and receives result.npz or defect.json.
+It answers each with one byte.
 """
 
 import faulthandler
@@ -171,11 +171,9 @@ def main() -> None:
     answers = os.dup(1)
     os.dup2(2, 1)  # the CAD kernel prints
     keep_freed_memory()
+    os.chdir(tempfile.gettempdir())  # on Windows, the user could not delete the folder that it waits in
     for line in sys.stdin:
-        folder, working_folder = json.loads(line)
-        os.chdir(working_folder)
-        _run(Path(folder))
-        os.chdir(tempfile.gettempdir())  # on Windows, the user could not delete the other
+        _run(Path(json.loads(line)))
         os.write(answers, b".")
 
 

@@ -70,3 +70,15 @@ def test_the_mesher_is_kept_forgets_its_last_cell_and_is_replaced_if_it_dies():
     mesher.process.kill()
     mesher.process.wait()
     assert solved(0.3) == first
+
+
+@pytest.mark.long
+def test_numbas_own_cache_serves_where_machine_code_is_not_stored(tmp_path):
+    code = "from cellproblems import *; import cellproblems._machine_code as m; m._STORED = False; "
+    code += f"print(solve_cell({GRAIN}).parameters.thermal_permeability)"
+    expected = solve_cell(Cell(background="fluid", shapes=(Sphere(radius=0.3),))).parameters.thermal_permeability
+    for _ in ("compiling", "from the cache"):
+        found = subprocess.run(
+            [sys.executable, "-c", code], capture_output=True, env=os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+        )
+        assert float(found.stdout or "nan") == pytest.approx(expected, rel=1e-7), found.stderr
