@@ -37,7 +37,7 @@ _SINGULAR_SHARE, _SPREAD = 0.3, 0.05  # a layer pays if this much of the error i
 FIRST_STEP_ALLOWANCE = 5  # the size limit may be passed by this factor rather than give no error estimate
 _LAYERED_ALLOWANCE = 3  # and by this one to give the sharp edges a layer,
 MANY_ELEMENTS = 25_000  # unless the mesh is this fine already
-_COSTLY_ORDER = 30_000  # unknowns, from which one more order costs more than a new mesh
+_COSTLY_ORDER = 10_000  # unknowns, from which one more order costs more than a new mesh
 
 
 @dataclass(frozen=True, eq=False)

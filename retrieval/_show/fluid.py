@@ -144,11 +144,12 @@ def figure(result: Retrieval) -> "Figure":
         ({"": (result.normal_density, result.normal_density_std)}, r"$\rho$ (kg/m³)", "density along the normal"),
     ]
     if np.isfinite(result.density[:, :2]).any():
+        columns = [column for column in columns if _is_known(column[0])]
         columns.append((_tensor(result), r"$\rho_{ij}$ (kg/m³)", "density tensor"))
     if _is_known(_principal(result)):
         columns.append((_principal(result), r"$\rho_J$ (kg/m³)", "principal densities"))
     drawn = new_figure(3.6 * len(columns) + 0.6, 6.2)
-    for panels, column in zip(drawn.subplots(2, len(columns), sharex=True).T, columns, strict=True):
+    for panels, column in zip(drawn.subplots(2, len(columns), sharex=True, squeeze=False).T, columns, strict=True):
         _bands(panels, result.frequency, *column)
     drawn.suptitle("Bands: two standard errors. Grey: not determined.")
     return drawn
