@@ -50,6 +50,17 @@ def _mixed(block: RealArray, weights: Array) -> Array:
     return (block.reshape(-1, block.shape[-1]) @ weights.astype(kind)).reshape(block.shape)
 
 
+def _truncation_bound(projected: RealArray, width: int, s: RealArray) -> float:
+    """A bound on the relative error that the response had one step ago: the square of that step's residual.
+
+    The change from step to step would not do: it can be small while the thinnest boundary layers are still missing.
+    """
+    before = projected[:-width, :-width]
+    solution = np.linalg.solve(np.eye(len(before)) - 1j * s[:, None, None] * before, np.eye(len(before), width)[None])
+    residual = s[:, None, None] * (projected[-width:, -2 * width : -width] @ solution[:, -width:])
+    return float(np.max(np.sum(np.abs(residual) ** 2, axis=1) / np.abs(np.einsum("sii->si", solution[:, :width]))))
+
+
 def _shifted_bound(mass: RealArray, width: int, shift: float, top: float) -> float:
     """The same with a shift, from the mass in the basis. The truncation is then felt at low frequencies too."""
     before = mass[:-width, :-width]
@@ -60,17 +71,6 @@ def _shifted_bound(mass: RealArray, width: int, shift: float, top: float) -> flo
     gain = np.maximum((slowest + shift) / np.hypot(slowest, s[:, 0]), 1)  # of (A - i s M)⁻¹ over (A + σM)⁻¹
     response = np.abs(np.einsum("ni,sni->si", stiffness[:, :width], solution))
     return float(np.max(gain * np.sum(np.abs(residual) ** 2, axis=1) / response))
-
-
-def _truncation_bound(projected: RealArray, width: int, s: RealArray) -> float:
-    """A bound on the relative error that the response had one step ago: the square of that step's residual.
-
-    The change from step to step would not do: it can be small while the thinnest boundary layers are still missing.
-    """
-    before = projected[:-width, :-width]
-    solution = np.linalg.solve(np.eye(len(before)) - 1j * s[:, None, None] * before, np.eye(len(before), width)[None])
-    residual = s[:, None, None] * (projected[-width:, -2 * width : -width] @ solution[:, -width:])
-    return float(np.max(np.sum(np.abs(residual) ** 2, axis=1) / np.abs(np.einsum("sii->si", solution[:, :width]))))
 
 
 def relaxations(problem: StaticProblem, top: float, accuracy: float) -> tuple[tuple[Relaxations, ...], Array]:
@@ -116,6 +116,5 @@ def relaxations(problem: StaticProblem, top: float, accuracy: float) -> tuple[tu
         block = problem.solve(load - problem.stiffness(known))
     weights = modes @ (modes[:width].T / (1 - 1j * top * times[:, None]))
     field = sum(_mixed(old, part) for old, part in zip(basis, np.split(weights, len(basis)), strict=True))
-    return (history[-1], history[max(step - 1 - step // 8, 0)]), field / np.sqrt(
-        np.abs(amplitudes**2 @ (1 / (1 - 1j * top * times)))
-    )
+    at_top = np.abs(amplitudes**2 @ (1 / (1 - 1j * top * times)))
+    return (history[-1], history[max(step - 1 - step // 8, 0)]), field / np.sqrt(at_top)

@@ -24,6 +24,7 @@ from .outputs import Outputs
 
 # Of the fields of `DataOptions`, those that say how to read a file. The case says what was measured.
 _OF_FILES = ("convention", "columns", "band", "sheet", "variables", "incidences_deg", "frequencies")
+_FLAGS = {"variables": "variable", "incidences_deg": "incidence"}  # where they differ
 
 
 def _read(case: Case, paths: list[str | Path], options: Mapping[str, Any]) -> list[tuple[str, Measurement]]:
@@ -108,9 +109,7 @@ def layer(
         field = diffuse_field(stack, up_to) if up_to else None
     errors = inherited_errors(setup, solved, response, store)
     warnings = unused(file, setup, "layer", diffuse=bool(field))
-    warnings += [
-        f"the option {name} is not used: it describes the files of --measured" for name in options if not paths
-    ]
+    warnings += [f"--{_FLAGS.get(name, name)} is not used without --measured" for name in options if not paths]
     warnings += [*(solved.parameters.warnings if solved else ()), *validity_warnings(widest, solved), *store.warnings]
     understood = cell_line(setup, solved.understood if solved else "") + layer_line(setup)
     result = LayerResult(stack, response, errors, field, tuple(warnings), understood)

@@ -6,14 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from anisopore_core import (
-    FORMAT_VERSION,
-    TIME_CONVENTION,
-    RealArray,
-    Shown,
-    plain,
-    write_text,
-)
+from anisopore_core import FORMAT_VERSION, TIME_CONVENTION, RealArray, Shown, plain, write_text
 from layer_fem import DiffuseField, Stack, StackResponse
 
 from .spreadsheet import csv_text

@@ -6,10 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from anisopore_core import (
-    Shown,
-    stamped,
-)
+from anisopore_core import Shown, stamped
 
 Row = dict[str, Any]
 

@@ -4,12 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from anisopore_core import (
-    AXIS_NAMES,
-    COLOURS,
-    RealArray,
-    number,
-)
+from anisopore_core import AXIS_NAMES, COLOURS, RealArray, number
 from cellproblems import CellView, Slice
 
 SOLID, CUT, FLUID = "#b9b4a8", "#7d786d", "#d6ebfa"  # the solid's wall, the solid where it is cut, and the fluid
@@ -142,9 +137,9 @@ def draw_cell(figure: Any, view: CellView) -> None:
     draw_solid(figure.add_subplot(grid[0], projection="3d"), view)
     for place, cut in enumerate(view.slices, 1):
         draw_slice(figure.add_subplot(grid[place]), view, cut)
-    marks = [Patch(color=CUT, label="solid"), Patch(fill=False, color="black", label="the box: one period")]
-    fluid = [] if view.paths else [Patch(color=FLUID, label="fluid")]
+    marks = [Patch(color=FLUID, label="fluid"), Patch(color=CUT, label="solid")]
+    marks.append(Patch(fill=False, color="black", label="the box: one period"))
     if view.paths:
         bar = figure.colorbar(ScalarMappable(cmap=_SPEEDS), ax=figure.axes[1:], shrink=0.6, aspect=25, ticks=[0, 1])
         bar.set_label("speed in the fluid, over its largest")
-    figure.legend(handles=[*fluid, *marks], loc="outside lower center", ncols=3, frameon=False)
+    figure.legend(handles=marks, loc="outside lower center", ncols=3, frameon=False)

@@ -6,15 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from anisopore_core import (
-    AXIS_NAMES,
-    COLOURS,
-    ComplexArray,
-    ComputationError,
-    Fluid,
-    RealArray,
-    frequency_axes,
-)
+from anisopore_core import AXIS_NAMES, COLOURS, ComplexArray, ComputationError, Fluid, RealArray, frequency_axes
 
 from .._results.cell import CellResult
 

@@ -2,11 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from anisopore_core import (
-    Section,
-    new_figure,
-    understood,
-)
+from anisopore_core import Section, new_figure, understood
 
 from .._results.cell import CellPreview
 from .geometry import draw_cell

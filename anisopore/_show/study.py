@@ -6,14 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from anisopore_core import (
-    COLOURS,
-    Section,
-    new_figure,
-    number,
-    understood,
-    with_error,
-)
+from anisopore_core import COLOURS, Section, new_figure, number, understood, with_error
 
 from .._results.study import Row, StudyResult
 

@@ -7,12 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from anisopore_core import (
-    CellParameters,
-    DirectResponse,
-    InputError,
-    RealArray,
-)
+from anisopore_core import CellParameters, DirectResponse, InputError, RealArray
 
 from .._elements.space import Space
 from .._estimates import axes_warning, changes, path_warnings, shortfall_warning

@@ -5,11 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from anisopore_core import (
-    Section,
-    number,
-    percent,
-)
+from anisopore_core import Section, number, percent
 
 
 def error_shares(shares: Mapping[str, Mapping[str, Any]], values: Mapping[str, Any], title: str) -> Section:
