@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from anisopore_core import InputError, RealArray
+from anisopore_core import AnisoporeError, RealArray
 from cellproblems import CellView, solved_view
 
 from .._case.load import Case
@@ -41,7 +41,7 @@ def with_response(case: Case, cache: Cache, solved: SolvedCell, progress: Progre
         limit = min(case.job.max_unknowns, _SIZE_LIMITS[how["solver"]])
         modest = replace(case, job=replace(case.job, max_unknowns=limit))
         return replace(solved, response=solved_cell(modest, cache, band).response)
-    except InputError:  # it does not fit in that limit
+    except AnisoporeError:  # as when it does not fit in that limit; the figure says that it is missing
         return solved
 
 

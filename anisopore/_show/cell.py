@@ -33,14 +33,24 @@ _FREE_DEG = 30  # an axis that can turn by more says nothing
 _NO_RESPONSE = "The exact response is not solved: give frequencies for it."
 
 
+def inverse_error(relative: float) -> float:
+    """The relative error of one over a value. It is the larger, and has no bound if the value could be zero."""
+    return relative / (1 - relative) if relative < 1 else np.inf
+
+
 def parameters_table(result: CellResult) -> Section:
     """Along the principal axes, which alone show the tortuosity of a tilted cell with a closed direction."""
     parameters, axes = result.parameters, result.parameters.principal_axes
     values = {key: getattr(parameters, key) for key in CELL_KEYS} | parameters.along(axes)
     with np.errstate(divide="ignore"):
         values["flow_resistivity"] = result.air.viscosity / values["permeability"]
-    relative = {**parameters.relative_error, "flow_resistivity": parameters.relative_error["permeability"]}
-    errors = {key: relative[key] * np.nan_to_num(value, posinf=0) for key, value in values.items()}
+    relative = {
+        **parameters.relative_error,
+        "flow_resistivity": inverse_error(parameters.relative_error["permeability"]),
+    }
+    errors = {
+        key: np.where(np.isfinite(value), relative[key], 0) * np.nan_to_num(value) for key, value in values.items()
+    }
     is_aligned = np.array_equal(axes, np.eye(3))
     names = [f"along x{k + 1}" if is_aligned else f"axis {name}" for k, name in enumerate(AXIS_NAMES)]
     title = "Cell parameters" + ", along the principal axes" * (not is_aligned)

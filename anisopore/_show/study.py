@@ -9,6 +9,7 @@ import numpy as np
 from anisopore_core import COLOURS, Section, new_figure, number, understood, with_error
 
 from .._results.study import Row, StudyResult
+from .cell import inverse_error
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -42,7 +43,9 @@ def _texts(result: StudyResult, row: Row, names: list[str]) -> dict[str, str]:
         texts[heading] = "" if row.get(name) is None else with_error(row[name] / unit, _error(row, name) / unit)
         if name == "permeability_33_m2" and result.viscosity:
             sigma = row.get(name) and result.viscosity / row[name]
-            texts[_RESISTIVITY] = with_error(sigma, sigma * _error(row, name) / row[name]) if sigma else ""
+            texts[_RESISTIVITY] = (
+                with_error(sigma, sigma * inverse_error(_error(row, name) / row[name])) if sigma else ""
+            )
     return texts | ({"status": row["status"][:90]} if result.failed else {})
 
 

@@ -14,6 +14,7 @@ from support import says, write
 import anisopore
 import retrieval
 from anisopore._case.ready import ready_cases
+from anisopore._show.cell import parameters_table
 from anisopore_core import PAPER_AIR, InputError
 
 TUBE = ready_cases()["tube"].read_text()
@@ -110,3 +111,11 @@ def test_a_geometry_file_needs_no_case(run):
     assert "background" in run("cell", "slit.npy", "--scale", "10um", status=2).err
     assert "under [cell]" in run("layer", "slit.npy", status=2).err
     assert anisopore.cell("tube", scale=1e-3).parameters.thermal_length == pytest.approx(3e-4, rel=1e-3)
+
+
+@pytest.mark.parametrize("error, text", [(0.5, "23000 ± 23000"), (1.5, "n.d.")])
+def test_the_flow_resistivity_s_error_covers_the_least_permeability(error, text):
+    result = anisopore.cell("tube")
+    errors = {**result.parameters.relative_error, "permeability": error}
+    table = parameters_table(replace(result, parameters=replace(result.parameters, relative_error=errors)))
+    assert table.rows[1][-3:] == ["∞", "∞", text]
