@@ -18,6 +18,8 @@ _CLEAN, _CLEAN_FACTOR = 0.5, 0.7  # a gap under this share of the last change co
 _CUSP = 1.3  # weight of the earlier change of Λ', which hardly shrinks where walls meet at a small angle
 _MONOTONE = 0.9  # the two changes together, over their sum
 _SLOWEST, _SLOWEST_LENGTH = 2.4, 12.0  # the error over that gap at order 1; and at order 0.2, as of Λ at a knife edge
+_KNIFE_FALL = 0.02  # of Λ from grid to grid; on a wall with no knife edge it changes by less
+_KNIFE_RUNGS = 15  # times that fall: what was still to come on pores with windows of 44°, against the mesh
 _NO_ORDER = 10.0  # over the last change, where only two grids agree on what is open
 _ROUNDING = 2e-5  # of single precision
 _SAME_PATHS = 1e-6
@@ -83,3 +85,19 @@ def estimated(grids: Sequence[CellParameters | None], steps: Sequence[float], sh
             most = _SLOWEST_LENGTH if key == "viscous_length" else _SLOWEST
             errors[key] = max(errors[key], gap[key] * min(last[key] / max(earlier[key] - last[key], 1e-30), most))
     return replace(best, relative_error=errors)
+
+
+def knife_edge_error(grids: Sequence[CellParameters | None]) -> float:
+    """The least error of Λ, from its steepest mean fall from any of the grids, coarsest first, to the last.
+
+    At a knife edge it falls by a few per cent on each grid, for dozens more. The edge's place between the nodes can
+    hide that on any three of them.
+    """
+    finest = grids[-1]
+    assert finest
+    falls = [
+        np.fmax.reduce(np.log(np.abs(each.viscous_length / finest.viscous_length))) / rungs
+        for rungs, each in enumerate(grids[-2::-1], 1)
+        if each and comparable(finest, each)
+    ]
+    return max((float(_KNIFE_RUNGS * fall) for fall in falls if fall > _KNIFE_FALL), default=0.0)

@@ -10,7 +10,7 @@ from anisopore_core import CELL_KEYS, CellParameters, InputError, RealArray
 from .._jit import sized_for
 from .._media.medium import Medium
 from .._settings import Settings
-from .estimates import RATIO, estimated
+from .estimates import RATIO, estimated, knife_edge_error
 from .level import Level, solve_level
 from .walls import NoPath, Walls, walls_of
 
@@ -145,6 +145,8 @@ def stages(medium: Medium, ladder: Ladder, settings: Settings) -> Iterator[Stage
                 k: v + floors[k] + thin * (_THIN_COSTS[k] + _THIN_SQUARED * thin)
                 for k, v in found.relative_error.items()
             }
+            if medium.sharp and medium.is_distance:
+                errors["viscous_length"] = max(errors["viscous_length"], knife_edge_error(list(grids.values())))
             # Where the flow along the wall has not settled, as in a gap a step wide, nor has its energy there.
             near_wall = walls.step.max() / np.fmin.reduce(np.abs(found.viscous_length))
             errors["tortuosity"] += min(errors["viscous_length"], 1) * min(near_wall, 1)
