@@ -10,6 +10,11 @@ TENSORS = ("permeability", "potential_energy", "wall_energy", "velocity_moment")
 _LEAST_OFF_DIAGONAL = 1e-3  # a smaller tortuosity off the diagonal is not worth a warning
 
 
+def thermal_relaxation(parameters: CellParameters) -> float:
+    """The mean relaxation time of the static temperature's modes, times the diffusivity: an area."""
+    return parameters.thermal_permeability * parameters.static_thermal_tortuosity / parameters.porosity
+
+
 def _tensor_change(fine: RealArray, coarse: RealArray) -> float:
     """The largest relative change along any open direction."""
     values, vectors = np.linalg.eigh(fine)

@@ -9,14 +9,16 @@ import numpy as np
 
 from anisopore_core import InputError, at, suggestion, write_json
 from layer_fem import diffuse_field
+from retrieval import Measurement
 
 from .._case.audit import cell_line, layer_line, unused
 from .._case.load import Case, CaseFile
+from .._data.options import DataOptions, flag_of, for_each_file
 from .._pipeline.cache import Cache
 from .._pipeline.cell_stage import Progress, SolvedCell, silent
-from .._pipeline.comparison import Measurement, compare, mismatches
+from .._pipeline.comparison import compare, mismatches
 from .._pipeline.layer_stage import build_stack, cell_for_layers, inherited_errors, stack_response
-from .._pipeline.scenery import scenery_of
+from .._pipeline.scenery import view_of
 from .._pipeline.validity import validity_warnings
 from .._results.layer import LayerResult
 from .cell import case_files
@@ -24,7 +26,6 @@ from .outputs import Outputs
 
 # Of the fields of `DataOptions`, those that say how to read a file. The case says what was measured.
 _OF_FILES = ("convention", "columns", "band", "sheet", "variables", "incidences_deg", "frequencies")
-_FLAGS = {"variables": "variable", "incidences_deg": "incidence"}  # where they differ
 
 
 def _read(case: Case, paths: list[str | Path], options: Mapping[str, Any]) -> list[tuple[str, Measurement]]:
@@ -33,7 +34,6 @@ def _read(case: Case, paths: list[str | Path], options: Mapping[str, Any]) -> li
         raise InputError(f"unknown option '{name}'; {suggestion(name, _OF_FILES)}")
     if not paths:
         return []
-    from .._data.options import DataOptions, for_each_file
     from .._data.read import read_beside
     from .._data.sources import Presumed
 
@@ -68,7 +68,7 @@ def _show(
     more = [prediction_figure(result)] if outputs.report and result.comparisons else []
     cell = {}
     if outputs.report and solved:
-        cell = {"view": scenery_of(case, cache, solved).view, "axes": solved.parameters.principal_axes}
+        cell = {"view": view_of(case, cache, solved.fields), "axes": solved.parameters.principal_axes}
     outputs.show(f"Layer: {case.name}", result, {file.source: file.text}, *more, **cell)
 
 
@@ -109,7 +109,7 @@ def layer(
         field = diffuse_field(stack, up_to) if up_to else None
     errors = inherited_errors(setup, solved, response, store)
     warnings = unused(file, setup, "layer", diffuse=bool(field))
-    warnings += [f"--{_FLAGS.get(name, name)} is not used without --measured" for name in options if not paths]
+    warnings += [f"{flag_of(name)} is not used without --measured" for name in options if not paths]
     warnings += [*(solved.parameters.warnings if solved else ()), *validity_warnings(widest, solved), *store.warnings]
     understood = cell_line(setup, solved.understood if solved else "") + layer_line(setup)
     result = LayerResult(stack, response, errors, field, tuple(warnings), understood)

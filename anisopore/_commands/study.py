@@ -17,7 +17,7 @@ from .._case.audit import air_is_named, cell_line, layer_line, unused
 from .._case.load import CaseFile
 from .._pipeline.cache import Cache
 from .._pipeline.cell_stage import silent, solved_cell
-from .._pipeline.scenery import scenery_of
+from .._pipeline.scenery import view_of
 from .._results.study import Row, StudyResult
 from .._study.cluster import Cluster
 from .._study.journal import Journal
@@ -42,7 +42,7 @@ def _typical_cell(result: StudyResult, rows: list[Row], file: CaseFile, cache: C
     except AnisoporeError:  # the study's results stand without it
         return {}
     caption = "at " + ", ".join(f"{name} = {value:.5g}" for name, value in point.items())
-    return {"view": scenery_of(case, cache, solved).view, "axes": solved.parameters.principal_axes, "caption": caption}
+    return {"view": view_of(case, cache, solved.fields), "axes": solved.parameters.principal_axes, "caption": caption}
 
 
 def _present(result: StudyResult, file: CaseFile, name: str, cache: Cache, report: str | Path | None) -> None:

@@ -10,12 +10,11 @@ from anisopore_core import PAPER_AIR, Air, InputError, RealArray, at, positive, 
 from . import names
 from .cuts import cut_of, cuts_for_each, tube_of
 from .formats import APPLIES_TO, kind_of, read_tables
-from .options import DataOptions, Length, Paths, as_list, band_ranges, for_each_file, temperature_difference
+from .options import DataOptions, Length, Paths, as_list, band_ranges, flag_of, for_each_file, temperature_difference
 from .records import Records, records
 
 _SAME = 1e-6  # relative: two lengths, or a frequency and a band's end, that differ by rounding
 _LARGE_M = 2  # no sample is so thick; millimetres were more likely meant
-_FLAGS = {"variables": "variable"}
 
 
 def given_length(name: str, given: Length | None, part: Records, stated: float | None) -> float | None:
@@ -104,7 +103,7 @@ def idle_options(files: list[Path], options: DataOptions) -> list[str]:
     kinds = set(map(kind_of, files))
     given = [name for name in APPLIES_TO if getattr(options, name) is not None and as_list(getattr(options, name))]
     idle = [name for name in given if not kinds & set(APPLIES_TO[name])]
-    return [f"--{_FLAGS.get(name, name)} is not used: it does not apply to this kind of file" for name in idle]
+    return [f"{flag_of(name)} is not used: it does not apply to this kind of file" for name in idle]
 
 
 @dataclass(frozen=True)

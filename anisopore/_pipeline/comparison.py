@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from anisopore_core import RealArray, Scattering, air_text
-from retrieval import RigidBacked
+from retrieval import Measurement, RigidBacked
 
 from .._case.load import Case
 from .._results.layer import Comparison
@@ -14,7 +14,6 @@ from .cache import Cache
 from .cell_stage import SolvedCell
 from .layer_stage import build_stack, inherited_errors, stack_response
 
-Measurement = Scattering | RigidBacked
 _SAME_DEPTH, _SAME_AIR = 1e-3, 2e-3  # relative differences that no figure would show
 
 

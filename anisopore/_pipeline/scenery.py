@@ -22,7 +22,8 @@ _SIZE_LIMITS = {"mesh": 60_000, "grid": 8_000}
 _BANDS = {"mesh": ((40_000, 65_536.0), (100_000, 256.0)), "grid": ((1_000_000, 256.0),)}
 
 
-def _view(case: Case, cache: Cache, fields: Fields | None) -> CellView:
+def view_of(case: Case, cache: Cache, fields: Fields | None) -> CellView:
+    """The solved cell as it is drawn. Fields that are not given come from the cache."""
     fields = fields or solved_cell(case, cache, fields=True).fields
     assert case.job and fields
     return solved_view(case.job.cell, fields)
@@ -53,4 +54,4 @@ def scenery_of(case: Case, cache: Cache, solved: SolvedCell, asked: RealArray | 
         is_known = np.logical_and.accumulate(error <= max(_KNOWN_WELL, 2 * error[0]))
         exact = solved.response.fluid(frequency[is_known], case.air)
     is_stored = cache.enabled and not cache.warnings
-    return Scenery(partial(_view, case, cache, None if is_stored else solved.fields), frequency, exact)
+    return Scenery(partial(view_of, case, cache, None if is_stored else solved.fields), frequency, exact)

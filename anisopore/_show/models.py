@@ -35,7 +35,7 @@ def _draw_distances(panel: Any, exact: Fluid, models: dict[str, Fluid], axes: Re
         for ratio, colour in zip(densities.T, COLOURS, strict=False):
             panel.plot(exact.frequency, 100 * np.abs(ratio - 1), _STYLES[name], color=colour)
         gap = 100 * np.abs(model.bulk_modulus / exact.bulk_modulus - 1)
-        panel.plot(exact.frequency, gap, _STYLES[name], color=COLOURS[5], label=f"{name}")
+        panel.plot(exact.frequency, gap, _STYLES[name], color=COLOURS[5], label=name)
 
 
 def draw_models(panels: Any, cell: CellResult, frequency: RealArray, note: str) -> None:

@@ -12,6 +12,7 @@ from anisopore_core import CellParameters, RealArray
 from .._elements.discretisation import Discretisation
 from .._elements.saddle_point import StokesSolver
 from .._elements.space import Space
+from .._estimates import thermal_relaxation
 from .._problems.potential import solve_potential
 from .._problems.response import Response, solve_response
 from .._problems.stokes import solve_stokes
@@ -72,8 +73,7 @@ def _from_a_guess(on: Discretisation, known: CellParameters) -> float:
     """
     directions = on.flows.directions
     moment, permeability = (directions.T @ each @ directions for each in (known.velocity_moment, known.permeability))
-    slowest = known.thermal_permeability * known.static_thermal_tortuosity / known.porosity
-    ratio = slowest * np.linalg.eigvals(np.linalg.solve(moment, permeability)).real.max()
+    ratio = thermal_relaxation(known) * np.linalg.eigvals(np.linalg.solve(moment, permeability)).real.max()
     return _GUESS_SHARE / np.sqrt(max(ratio, 1))
 
 

@@ -61,7 +61,7 @@ class StokesSolver:
                 strict=True,
             )
         )
-        self._embedding = embedding(Space(on.mesh, 1), self.pressure_space)
+        self._embedding = None if shifted else embedding(self._darcy_space, self.pressure_space)
 
     def _velocity(self, force: RealArray) -> RealArray:
         flat = force.reshape(len(force), -1)
@@ -90,7 +90,7 @@ class StokesSolver:
 
     def _precondition(self, residual: RealArray) -> RealArray:
         short_waves = self._on.team.start(lambda: self._mass.solve(residual))
-        if self._darcy_space is self.pressure_space:
+        if self._embedding is None:
             return self._darcy_pressure(residual) + short_waves()
         return self._embedding @ self._darcy_pressure(self._embedding.T @ residual) + short_waves()
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from anisopore_core import CLOSED, CellParameters, DirectResponse, InputError, RealArray
 
-from .._estimates import TENSORS, axes_warning, path_warnings, shortfall_warning
+from .._estimates import TENSORS, axes_warning, path_warnings, shortfall_warning, thermal_relaxation
 from .._geometry.cell import Cell
 from .._grid_fields import GridFields
 from .._jit import on_cores
@@ -92,8 +92,7 @@ def _wall_warnings(stage: Stage, unit: float) -> list[str]:
 
 def _response(medium: Medium, ladder: Ladder, stage: Stage, settings: Settings) -> DirectResponse:
     parameters = stage.parameters
-    slowest = parameters.thermal_permeability * parameters.static_thermal_tortuosity / parameters.porosity
-    require_affordable(stage.walls.faces[0].size, slowest, settings.top)
+    require_affordable(stage.walls.faces[0].size, thermal_relaxation(parameters), settings.top)
     if not comparable(parameters, stage.grids[stage.rung - 1]):
         raise ResponseTooCostly('the grid is too coarse for the exact response of this cell; use model = "jcapl"')
     settings.progress("the exact response")

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from anisopore_core import Array, InputError, RealArray, read_bytes, read_text
+from anisopore_core import Array, InputError, RealArray, at, read_bytes, read_text
 
 from .guards import reading
 
@@ -84,10 +84,9 @@ def read_uff(path: Path, wanted: int) -> Channels:
     if kind is None:
         raise InputError(f"{path}: it has no data set 58 with time signals, spectra or transfer functions")
     used = _in_order([each for each in sets if each["func_type"] == kind])
-    try:
-        used = _with_reference(kind, used, sets, wanted) if kind in (_RESPONSE, _CROSS) else used
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
+    if kind in (_RESPONSE, _CROSS):
+        with at(str(path)):
+            used = _with_reference(kind, used, sets, wanted)
     axis = np.asarray(used[0]["x"], float)
     if len(axis) < 2 or any(len(each["data"]) != len(axis) or not np.allclose(each["x"], axis) for each in used):
         raise InputError(f"{path}: its functions are not all on one grid")
